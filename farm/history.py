@@ -10,12 +10,10 @@ from numpy.typing import NDArray
 
 from farm._siblings import designs
 from farm.errors import InputError, suggest
+from farm.rows import Floats, Ints, find_rows, run_keys
 
 if TYPE_CHECKING:
     from farm.metamodels.kriging import Kriging
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
 
 
 class Runs(NamedTuple):
@@ -27,6 +25,9 @@ class Runs(NamedTuple):
 
     def take(self, rows: NDArray[Any]) -> "Runs":
         return Runs(self.point[rows], self.replicate[rows], self.choice[rows])
+
+    def key(self) -> Ints:
+        return run_keys(self.point, self.replicate)
 
 
 class Observations(NamedTuple):
@@ -172,7 +173,7 @@ class History:
 
     @cached_property
     def _order(self) -> Ints:
-        return np.argsort((self.finished.point << 32) + self.finished.replicate)
+        return np.argsort(self.finished.key())
 
     def _sum(self, point: Ints, value: Floats) -> Floats:
         return np.bincount(point, value, minlength=len(self.points)).astype(float)
@@ -186,35 +187,3 @@ class History:
             value = ratio + (top - ratio * bottom) * self.count(point)[point] / total
         defined = np.isfinite(value)
         return Observations(point[defined], replicate[defined], value[defined])
-
-
-def find_rows(table: Floats, rows: Floats) -> Ints:
-    """Where each of `rows` first stands in `table`, or −1."""
-    table, rows = (np.ascontiguousarray(each, dtype=np.float64) + 0.0 for each in (table, rows))
-    # A hash narrows a large table down to the few rows that are worth comparing.
-    weights = np.random.default_rng(0).integers(2**63, size=table.shape[1], dtype=np.uint64) | 1
-    near = np.flatnonzero(np.isin(table.view(np.uint64) @ weights, rows.view(np.uint64) @ weights))
-    if not len(near):
-        return np.full(len(rows), -1)
-    where = {table[i].tobytes(): i for i in near[::-1].tolist()}
-    return np.array([where.get(row.tobytes(), -1) for row in rows], dtype=np.int64)
-
-
-def distinct_rows(rows: Floats) -> tuple[Floats, Ints]:
-    """The distinct rows in order of first appearance, and each row's place among them."""
-    rows = np.ascontiguousarray(rows, dtype=np.float64) + 0.0
-    if not rows.size:
-        return rows[:1], np.zeros(len(rows), dtype=np.int64)
-    whole = rows.view(np.dtype((np.void, rows.itemsize * rows.shape[1]))).ravel()
-    _, first, inverse = np.unique(whole, return_index=True, return_inverse=True)
-    order = np.argsort(first)
-    return rows[first[order]], np.argsort(order)[inverse]
-
-
-def occurrence(labels: Ints) -> Ints:
-    """For each label, how often it has appeared before."""
-    order = np.argsort(labels, kind="stable")
-    ranked = labels[order]
-    earlier = np.empty(len(labels), dtype=np.int64)
-    earlier[order] = np.arange(len(labels)) - np.searchsorted(ranked, ranked)
-    return earlier

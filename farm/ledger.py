@@ -9,9 +9,10 @@ from numpy.typing import DTypeLike, NDArray
 
 from farm.errors import InputError
 from farm.experiment import Experiment
-from farm.history import Floats, History, Ints, Runs, distinct_rows, find_rows, occurrence
+from farm.history import History, Runs
 from farm.names import check_output_names
 from farm.outcome import ERROR, OK, Outcome
+from farm.rows import Floats, Ints, distinct_rows, find_rows, occurrence, split_keys
 from farm.seeds import run_seeds
 from farm.strategies.base import Choice
 
@@ -85,7 +86,7 @@ class Ledger:
     def settle(self) -> None:
         """Work out from the tables which planned runs are pending."""
         plan, runs = self.plan, self.runs
-        done = np.isin(_key(plan), _key(runs))
+        done = np.isin(_runs(plan).key(), _runs(runs).key())
         plan["pending"][:] = ~done & (plan["choice"] >= self._first_choice)
         self.pending = int(plan["pending"].sum())
         self._used = None
@@ -94,6 +95,11 @@ class Ledger:
         """Name the outputs, with their values for the runs so far."""
         self.outputs = Table(dict.fromkeys(values, np.float64))
         self.outputs.append(len(self.runs), values)
+
+    @property
+    def present_notes(self) -> list[dict[str, Any]]:
+        """Those of the present strategy."""
+        return self.notes[self._first_choice :]
 
     def history(self) -> History:
         experiment = self.experiment
@@ -109,7 +115,7 @@ class Ledger:
             values={name: self.outputs[name] for name in self.outputs.names},
             pending=_runs(self.plan).take(self.pending_tickets()),
             first_choice=self._first_choice,
-            notes=self.notes[self._first_choice :],
+            notes=self.present_notes,
         )
 
     def pending_tickets(self) -> Ints:
@@ -224,8 +230,8 @@ class Ledger:
         return replicate
 
     def _find_used(self) -> tuple[Table, dict[int, list[int]]]:
-        keys = np.sort(np.append(_key(self.runs), _key(self.plan)[self.plan["pending"]]))
-        point, replicate = keys >> 32, keys & 0xFFFFFFFF
+        keys = np.append(_runs(self.runs).key(), _runs(self.plan).key()[self.plan["pending"]])
+        point, replicate = split_keys(np.sort(keys))
         ends = Table({"end": np.int64})
         ends.append(len(self.points), {"end": 0})
         np.maximum.at(ends["end"], point, replicate + 1)
@@ -250,7 +256,3 @@ def check_outputs(experiment: Experiment, names: Sequence[str]) -> None:
 
 def _runs(table: Table) -> Runs:
     return Runs(table["point"], table["replicate"], table["choice"])
-
-
-def _key(table: Table) -> Ints:
-    return np.asarray((table["point"] << 32) + table["replicate"])

@@ -11,9 +11,11 @@ import numpy as np
 
 from farm import strategies
 from farm.errors import InputError, users_input
-from farm.history import Floats, History
+from farm.history import History
 from farm.ledger import Ledger
 from farm.outcome import STATUSES
+from farm.reasons import Reason, reasons
+from farm.rows import Floats
 from farm.store.layout import BOOKS, columns
 from farm.store.reader import read_ledger
 from farm.strategies.base import Conclusion, Strategy
@@ -187,6 +189,10 @@ class Result:
     @cached_property
     def _history(self) -> History:
         return self._ledger.history()
+
+    @cached_property
+    def _reasons(self) -> list[Reason]:
+        return reasons(self._ledger.messages())
 
     @cached_property
     def _strategy(self) -> Strategy:

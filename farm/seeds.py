@@ -7,13 +7,13 @@ is part of the store's format: a change here would change the runs that a resume
 import numpy as np
 from numpy.typing import NDArray
 
+from farm.rows import Ints
+
 _MASK = np.uint64(2**31 - 1)
 _PAIR_BITS = 26
 
 
-def run_seeds(
-    seed: int, point: NDArray[np.int64], replicate: NDArray[np.int64], *, common: bool
-) -> NDArray[np.int64]:
+def run_seeds(seed: int, point: Ints, replicate: Ints, *, common: bool) -> Ints:
     """Seeds from 1 to 2³¹ − 1. With `common` random numbers the point plays no part."""
     keys = np.random.SeedSequence(seed).generate_state(4).astype(np.uint64)
     seeds = _scramble(_pack(np.zeros_like(point) if common else point, replicate), keys)
@@ -22,7 +22,7 @@ def run_seeds(
     return seeds.astype(np.int64)
 
 
-def _pack(point: NDArray[np.int64], replicate: NDArray[np.int64]) -> NDArray[np.uint64]:
+def _pack(point: Ints, replicate: Ints) -> NDArray[np.uint64]:
     """Five bits say where the point's bits end; early points have more left for replicates."""
     width = np.frexp(point + 1)[1].astype(np.int64) - 1
     code = (replicate << width) + (point + 1 - (1 << width))

@@ -1,7 +1,6 @@
 """The state of an experiment in a few lines. It fits no metamodel, so it is quick."""
 
 import math
-from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -20,7 +19,6 @@ def status(result: Result) -> dict[str, Any]:
     owner = live_owner(result._source) if result._source else None
     stop = ledger.last("start", "stop")
     counts = np.bincount(ledger.runs["status"], minlength=len(STATUSES)).tolist()
-    reasons = Counter(last_line(message) for message in ledger.messages().values())
     errors = [note["error"] for note in history.notes if note.get("error") is not None]
     return {
         "store": str(result._source) if result._source else None,
@@ -36,7 +34,7 @@ def status(result: Result) -> dict[str, Any]:
         "points": int(np.count_nonzero(history.count(history.finished.point))),
         "failed": sum(counts[1:]),
         "statuses": dict(zip(STATUSES, counts, strict=True)),
-        "reasons": dict(reasons.most_common(3)),
+        "reasons": {each.line: len(each.runs) for each in result._reasons[:3]},
         "model_seconds": float(np.nansum(ledger.runs["seconds"])),
         "model_changes": sum(event["kind"] == "model changed" for event in ledger.events),
         "estimated_error": errors[-1] if errors else None,
@@ -79,15 +77,6 @@ def describe(facts: Mapping[str, Any]) -> str:
         if text
     ]
     return "\n".join([head, *body]).strip("\n")
-
-
-def last_line(message: str) -> str:
-    """The line of a failure's message that says most: a traceback's exception, else the first."""
-    lines = message.strip().splitlines() or [""]
-    if lines[0].startswith("Traceback"):
-        frames = [i for i, line in enumerate(lines) if line.startswith('  File "')] or [0]
-        lines = [line for line in lines[frames[-1] + 1 :] if not line.startswith(" ")] or lines
-    return lines[0][:200]
 
 
 def _means(result: Result) -> dict[str, dict[str, float | None]]:

@@ -16,11 +16,11 @@ from farm._siblings import designs
 from farm.errors import InputError, suggest, users_input
 from farm.experiment import Experiment
 from farm.files.tables import read_table
-from farm.history import Ints, distinct_rows, occurrence
 from farm.ledger import Ledger
 from farm.names import RUN_COLUMNS, check_distinct
 from farm.outcome import ERROR, OK
 from farm.result import Result
+from farm.rows import Ints, distinct_rows, occurrence, run_keys
 from farm.strategies.base import Stop
 from farm.strategies.sequential import Sequential
 
@@ -194,6 +194,6 @@ def _replicates(frame: pd.DataFrame, point: Ints) -> Ints:
     if "replicate" not in frame:
         return occurrence(point)
     replicate = pd.factorize(frame["replicate"], sort=True, use_na_sentinel=False)[0]
-    repeated = occurrence((point << 32) + replicate) > 0
+    repeated = occurrence(run_keys(point, replicate)) > 0
     # A design may list a point twice, each time with replicates 1 to n. Number them on.
     return occurrence(point) if repeated.any() else replicate.astype(np.int64)

@@ -1,7 +1,7 @@
 """Small pieces of wording that messages, progress and reports share."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
@@ -15,9 +15,18 @@ def counted(n: int, noun: str) -> str:
     return f"{n:,} {noun}" + ("" if n == 1 else "s")
 
 
-def listed(words: Sequence[str], most: int = 12) -> str:
+def percent(share: float) -> str:
+    return f"{100 * share:g}%"
+
+
+def listed(words: Sequence[str], most: int = 12, joint: str = ", ") -> str:
     rest = len(words) - most
-    return ", ".join(words[:most]) + (f" and {rest:,} more" if rest > 0 else "")
+    return joint.join(words[:most]) + (f" and {rest:,} more" if rest > 0 else "")
+
+
+def spelt(point: Mapping[str, object]) -> str:
+    """A point as `a = 1, b = 2`."""
+    return listed([f"{k} = {f'{v:.5g}' if isinstance(v, float) else v}" for k, v in point.items()])
 
 
 def duration(seconds: float) -> str:

@@ -9,20 +9,15 @@ import pandas as pd
 from scipy import stats
 from scipy.interpolate import CubicSpline
 
-from farm.analysis._data import Data, Source, described, setting_of
+from farm.analysis._data import Data, Source, setting_of
 from farm.analysis._scenarios import lacking, standard_error
+from farm.answer import Answer
 from farm.errors import InputError, suggest, users_input
-from farm.history import Floats, Ints, find_rows
-from farm.metamodels.polynomial._answer import (
-    Answer,
-    interval,
-    p_value,
-    percent,
-    pooled_freedom,
-    risk,
-)
-from farm.metamodels.polynomial._sample import Sample
+from farm.metamodels.sample import Sample
+from farm.metamodels.student import interval, p_value, pooled_freedom, risk
+from farm.rows import Floats, Ints, find_rows
 from farm.settings import Number, checked
+from farm.text import percent, spelt
 
 _METHODS = {
     "tukey": "Tukey and Kramer's intervals, for equal variances and independent runs.",
@@ -97,7 +92,7 @@ def against_standard(
             base = find_rows(data.points, data.region.encode(standard))
         if len(base) != 1 or base[0] < 0:
             raise InputError(f"The standard {standard} is not a point with runs. Run it first.")
-        found, name = compare(base[0]), described(setting_of(data.region, data.points[base[0]]))
+        found, name = compare(base[0]), spelt(setting_of(data.region, data.points[base[0]]))
         others[base[0]] = False
         note = _METHODS[method]
     else:
@@ -249,4 +244,4 @@ def _labels(data: Data) -> Any:
     varying = np.flatnonzero(np.ptp(data.points, axis=0))
     if len(varying) > 4:
         return None
-    return np.array([described(setting_of(data.region, row, varying)) for row in data.points])
+    return np.array([spelt(setting_of(data.region, row, varying)) for row in data.points])

@@ -11,10 +11,12 @@ from farm.analysis._comparison import Differences, family
 from farm.analysis._crossing import Crossing, roles
 from farm.analysis._data import Data, Source, decoded
 from farm.analysis._robust import RobustPolicy, encode_policies
+from farm.answer import Answer
 from farm.errors import InputError, users_input
-from farm.history import distinct_rows, occurrence
-from farm.metamodels.polynomial._answer import Answer, percent, risk
+from farm.metamodels.student import risk
+from farm.rows import distinct_rows, occurrence, run_keys
 from farm.settings import Count, Number, checked
+from farm.text import percent
 
 _LABELS = ["policy", "draw", "replicate"]
 
@@ -92,8 +94,8 @@ def confirm(
     name, draw, replicate = (runs.index.get_level_values(each).to_numpy() for each in _LABELS)
     with users_input():
         values = data.region.encode(runs)
-    stored = pd.Index((data.numbers[data.sample.point] << 32) + data.replicate)
-    row = stored.get_indexer(pd.Index((data.history.find(values) << 32) + replicate))
+    stored = pd.Index(run_keys(data.numbers[data.sample.point], data.replicate))
+    row = stored.get_indexer(pd.Index(run_keys(data.history.find(values), replicate)))
     policy, names = pd.factorize(name)
     done = row >= 0
     if (waiting := np.bincount(policy, done) < 2).any():

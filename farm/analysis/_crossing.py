@@ -10,8 +10,8 @@ from farm._siblings import designs
 from farm.analysis._comparison import Differences, by_row
 from farm.analysis._data import Data
 from farm.errors import InputError
-from farm.history import Floats, Ints, distinct_rows
-from farm.metamodels.polynomial._answer import interval, pooled_freedom
+from farm.metamodels.student import interval, pooled_freedom
+from farm.rows import Floats, Ints, distinct_rows
 
 
 def roles(region: "designs.Region") -> tuple[list[int], list[int]]:

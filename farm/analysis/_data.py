@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from farm._siblings import designs
+from farm.answer import Answer, answer
 from farm.errors import InputError
-from farm.history import Floats, Ints
-from farm.metamodels.polynomial._answer import Answer, answer
-from farm.metamodels.polynomial._sample import Sample
+from farm.metamodels.sample import Sample
 from farm.result import Result, open_store
+from farm.rows import Floats, Ints
 from farm.tabular import from_table
 from farm.text import counted
 
@@ -106,13 +106,6 @@ def beside(
         for name, column in decoded(region, values, columns).items()
     }
     return pd.DataFrame({**factors, **figures}, copy=False)
-
-
-def described(setting: Mapping[str, Any]) -> str:
-    return ", ".join(
-        f"{name}={value:.5g}" if isinstance(value, float) else f"{name}={value}"
-        for name, value in setting.items()
-    )
 
 
 def setting_of(

@@ -12,10 +12,10 @@ from farm.analysis._data import Data, decoded
 from farm.analysis._regression import chosen_terms, fit
 from farm.analysis._sampling import feasible_samples
 from farm.errors import InputError
-from farm.history import Floats
 from farm.metamodels.polynomial import Polynomial
-from farm.metamodels.polynomial._sample import Sample
 from farm.metamodels.polynomial._terms import Term, matrix
+from farm.metamodels.sample import Sample
+from farm.rows import Floats
 
 
 class LossModel(Protocol):

@@ -8,11 +8,11 @@ import pandas as pd
 
 from farm._siblings import designs
 from farm.analysis._data import Data, Source, decoded
-from farm.history import Floats
+from farm.answer import Answer
 from farm.metamodels.polynomial import Polynomial
-from farm.metamodels.polynomial._answer import Answer
-from farm.metamodels.polynomial._sample import Sample
 from farm.metamodels.polynomial._terms import Term
+from farm.metamodels.sample import Sample
+from farm.rows import Floats
 from farm.settings import check_keys
 
 Order = int | str | Sequence[Any]

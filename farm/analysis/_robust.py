@@ -11,12 +11,13 @@ from farm.analysis._comparison import unbeaten, verdict
 from farm.analysis._crossing import Crossing, find_crossing, loss_figures, roles
 from farm.analysis._data import Data, Source, beside, setting_of
 from farm.analysis._loss_models import DualResponse, LossModel, ResponseModel
+from farm.answer import Answer
 from farm.errors import InputError, users_input
-from farm.history import Floats, distinct_rows
 from farm.metamodels.polynomial import Polynomial
-from farm.metamodels.polynomial._answer import Answer, percent, risk
+from farm.metamodels.student import risk
+from farm.rows import Floats, distinct_rows
 from farm.settings import Number, check_keys, checked
-from farm.text import counted
+from farm.text import counted, percent
 
 
 def robustness(

@@ -5,7 +5,7 @@ from scipy.stats import qmc
 
 from farm._siblings import designs
 from farm.analysis._data import Data
-from farm.history import Floats
+from farm.rows import Floats
 
 BLOCKS = 8
 """An integral's own error is judged from this many consecutive blocks of its points."""

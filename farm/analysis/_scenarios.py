@@ -7,11 +7,12 @@ import pandas as pd
 from scipy import stats
 
 from farm.analysis._data import Data, Source
+from farm.answer import Answer
 from farm.errors import InputError
-from farm.history import Floats, Ints
-from farm.metamodels.polynomial._answer import Answer, interval, percent, risk
-from farm.metamodels.polynomial._sample import Sample
-from farm.text import counted
+from farm.metamodels.sample import Sample
+from farm.metamodels.student import interval, risk
+from farm.rows import Floats, Ints
+from farm.text import counted, percent
 
 
 def means(result: Source, output: str | None = None, *, confidence: float = 0.95) -> Answer:

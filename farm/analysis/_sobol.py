@@ -6,10 +6,12 @@ from scipy import linalg, stats
 
 from farm.analysis._data import Data, Source
 from farm.analysis._sampling import BLOCKS, doubts, feasible_samples, groups, power_of_two
+from farm.answer import Answer
 from farm.errors import InputError
-from farm.history import Floats
 from farm.metamodels.kriging import Kriging
-from farm.metamodels.polynomial._answer import Answer, percent, risk
+from farm.metamodels.student import risk
+from farm.rows import Floats
+from farm.text import percent
 
 _DRAWS = 400
 

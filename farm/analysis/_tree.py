@@ -9,8 +9,8 @@ import pandas as pd
 from sklearn.tree import DecisionTreeRegressor
 
 from farm.analysis._data import Data, Source, setting_of
-from farm.history import Floats
-from farm.metamodels.polynomial._answer import Answer, figure
+from farm.answer import Answer, figure
+from farm.rows import Floats
 from farm.settings import Count, checked
 from farm.text import counted
 

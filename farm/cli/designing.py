@@ -13,7 +13,8 @@ from farm.errors import InputError, users_input
 if TYPE_CHECKING:
     import pandas as pd
 
-    from farm.history import Floats, History
+    from farm.history import History
+    from farm.rows import Floats
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 
@@ -168,8 +169,8 @@ def _table(history: "History", values: "Floats", replicates: int | None) -> "pd.
     import numpy as np
     import pandas as pd
 
-    from farm.history import distinct_rows, occurrence
     from farm.ledger import MOST_RUNS
+    from farm.rows import distinct_rows, occurrence
     from farm.seeds import run_seeds
 
     if replicates is None:

@@ -24,7 +24,7 @@ from farm.cli.terminal import (
 )
 from farm.errors import InputError, suggest
 from farm.names import beside
-from farm.text import counted
+from farm.text import counted, listed
 
 if TYPE_CHECKING:
     from farm.result import Result
@@ -41,19 +41,19 @@ def status(
 
     Example: farm status queue.zarr --follow
     """
-    from farm import status as facts
+    from farm import status as state
     from farm.result import open_store
 
-    result = open_store(store)
     if follow:
         _follow(store)
-        result = open_store(store)
+    result = open_store(store)
+    facts = state.status(result)
     if json:
-        say_json(facts.status(result))
+        say_json(facts)
     else:
-        say(result)
+        say(state.describe(facts))
         # An optimum needs a fit, which may take long.
-        if result.outputs and facts.status(result)["strategy"] in ("bifurcation", "select_best"):
+        if result.outputs and facts["strategy"] in ("bifurcation", "select_best"):
             say(f"\n{result.conclusion.summary}")
 
 
@@ -169,25 +169,18 @@ def failures(
     if json:
         say_json(runs)
         return
-    groups: dict[object, list[dict[str, Any]]] = {}
-    for each in runs:
-        groups.setdefault(each["run"] if every else _kind(each["message"]), []).append(each)
-    for first, *others in groups.values():
+    by_number = {each["run"]: each for each in runs}
+    groups = [[run] for run in by_number] if every else [each.runs for each in result._reasons]
+    for run, *others in groups:
+        first = by_number[run]
         where = ", ".join(f"{name} = {value}" for name, value in first["factors"].items())
         say(f"Run {first['run']} (seed {first['seed']}): {first['status']}. {where}")
         say("\n".join(f"  {line}" for line in first["message"].splitlines()))
         if others:
-            numbers = ", ".join(str(each["run"]) for each in others[:12])
-            say(f"  Likewise {counted(len(others), 'run')}: {numbers}{', …' * (len(others) > 12)}")
+            numbers = listed([str(each) for each in others])
+            say(f"  Likewise {counted(len(others), 'run')}: {numbers}")
         say()
     say(f"{len(runs):,} of {counted(len(result._ledger.runs), 'run')} failed.")
-
-
-def _kind(message: str) -> str:
-    """Failures that differ only in their numbers are of a kind."""
-    from farm.status import last_line
-
-    return re.sub(r"[-+.e\d]*\d", "", last_line(message))
 
 
 def _follow(store: Path) -> None:

@@ -16,9 +16,10 @@ from farm.engine.progress import Progress
 from farm.engine.signals import Interrupts
 from farm.engine.streaks import Streaks
 from farm.errors import FarmError
-from farm.history import History, Ints
+from farm.history import History
 from farm.ledger import Ledger
 from farm.outcome import OK
+from farm.rows import Ints
 from farm.store.writer import Writer
 from farm.strategies.base import Choice, Planner, Stop
 
@@ -56,7 +57,7 @@ class Coordinator:
         self._owed = self._batches = 0
         self._room = (self.ledger.experiment.budget or math.inf) - len(self.ledger.runs)
         self._asking = self._waiting = self._dirty = False
-        notes = self.ledger.history().notes
+        notes = self.ledger.present_notes
         self._all_planned = bool(notes and notes[-1].get("last"))
         self._news = True
         self._next_commit = 0.0

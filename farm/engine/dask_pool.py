@@ -18,7 +18,8 @@ from farm.engine.clusters import connect
 from farm.engine.pool import Done, Post, Workers
 from farm.engine.worker import Runners, run_batch
 from farm.errors import FarmError
-from farm.history import Ints
+from farm.rows import Ints
+from farm.text import spelt
 
 _MOST_LOSSES = 10
 _MOST_LIFETIMES = 2
@@ -147,7 +148,7 @@ class DaskPool:
         lifetime, lasted = self._cluster.lifetime, time.monotonic() - task.since
         self._losses[ticket] += task.fresh
         self._lifetimes[ticket] += bool(lifetime and lasted > 0.8 * lifetime)
-        run = ", ".join(f"{name} = {value}" for name, value in task.batch.run(0)[0].items())
+        run = spelt(task.batch.run(0)[0])
         if self._lifetimes[ticket] >= _MOST_LIFETIMES:
             cause = f"does not fit in the walltime: it has twice outlasted a job ({lifetime:g} s)"
         elif self._losses[ticket] >= _MOST_LOSSES:
@@ -156,7 +157,7 @@ class DaskPool:
             return
         self._post(
             FarmError(
-                f"The run at {run[:300]} {cause}. Give the workers more walltime or memory, "
+                f"The run at {run} {cause}. Give the workers more walltime or memory, "
                 "or set a shorter timeout so that such runs are recorded and passed over."
             )
         )

@@ -25,7 +25,7 @@ from farm.ledger import Ledger, check_outputs
 from farm.store.lock import Lock
 from farm.store.reader import is_vacant, read_ledger, read_root
 from farm.store.writer import Writer, package_versions
-from farm.strategies.base import Stop, Strategy
+from farm.strategies.base import Planner, Stop, Strategy
 
 
 @dataclass
@@ -54,8 +54,7 @@ class Launch:
                 stack.enter_context(lock)
                 ledger = read_ledger(self.store)
             writer = Writer(self.store.resolve(), ledger, lock)
-            self._continue(ledger)
-            planner = self.strategy.planner(ledger.history())
+            planner = self._planner(ledger)
             serial = self.cluster.kind == "serial"
             parcel = b"" if serial else pickle.dumps(self.model.parcel())
             if new:
@@ -97,9 +96,14 @@ class Launch:
 
     def check(self) -> None:
         """Raise whatever `run` would refuse, and write nothing."""
-        ledger = Ledger(self.experiment) if is_vacant(self.store) else read_ledger(self.store)
+        self._planner(Ledger(self.experiment) if is_vacant(self.store) else read_ledger(self.store))
+
+    def _planner(self, ledger: Ledger) -> Planner:
         self._continue(ledger)
-        self.strategy.planner(ledger.history())
+        history = ledger.history()
+        for name in self.strategy.named_outputs if history.values else ():
+            history.output(name)
+        return self.strategy.planner(history)
 
     def _continue(self, ledger: Ledger) -> None:
         """Join this experiment to the stored one."""
@@ -130,7 +134,7 @@ class Launch:
             warnings.warn(
                 f"The budget of {experiment.budget:,} counts the {len(ledger.runs):,} runs that "
                 f"{self.store} already holds, so it allows no more. Raise it to add some.",
-                stacklevel=4,
+                stacklevel=5,
             )
         if stored.model["source"] != experiment.model["source"] and ledger.outputs.names:
             ledger.log("model changed", runs=len(ledger.runs), was=stored.model["source"])
@@ -138,7 +142,7 @@ class Launch:
                 f"The source of the model {self.model.name} has changed since the "
                 f"{len(ledger.runs):,} runs in {self.store} were made. "
                 "If it now gives other outputs, use a new store.",
-                stacklevel=4,
+                stacklevel=5,
             )
         ledger.log(
             "start",

@@ -5,8 +5,8 @@ from collections import deque
 
 import numpy as np
 
-from farm.history import Ints
 from farm.outcome import Outcome
+from farm.rows import Ints
 
 _BATCH_SECONDS = 0.15
 _LARGEST_BATCH = 10_000

@@ -9,8 +9,8 @@ from typing import NamedTuple, Protocol
 from farm.engine.calling import LONGEST_BATCH, SUSPECT, Batch, Caller
 from farm.engine.model import Model
 from farm.engine.signals import Interrupts
-from farm.history import Ints
 from farm.outcome import CRASH, Outcome
+from farm.rows import Ints
 
 
 class Done(NamedTuple):

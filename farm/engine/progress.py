@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farm.engine.pool import Workers
-from farm.history import Ints
+from farm.rows import Ints
 from farm.text import counted, duration
 
 _REDRAW = 0.2

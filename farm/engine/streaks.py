@@ -6,9 +6,9 @@ import re
 import numpy as np
 
 from farm.errors import FarmError
-from farm.history import Ints
 from farm.ledger import Ledger
 from farm.outcome import OK
+from farm.rows import Ints
 from farm.strategies.wording import named
 
 _ON_PROBATION = 8

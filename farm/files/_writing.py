@@ -3,16 +3,16 @@
 import math
 import os
 import re
-import secrets
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, TextIO
 
 import numpy as np
 import pandas as pd
 
-from farm.errors import FarmError, InputError
+from farm.errors import InputError
 from farm.files._inert import disarm, to_workbook
+from farm.files.whole import write_whole
 
 _XLSX_ROWS, _XLSX_COLUMNS, _XLSX_CHARACTERS = 1_048_575, 16_384, 32_767
 _BLOCK = 20_000  # rows spelt out at a time
@@ -38,31 +38,6 @@ def write_table(frame: pd.DataFrame, path: str | os.PathLike[str] | TextIO) -> N
         write_whole(
             path, lambda draft: _write_text(frame, draft, "," if suffix == ".csv" else "\t")
         )
-
-
-def write_whole(path: str | os.PathLike[str], write: Callable[[Path], None]) -> None:
-    target = Path(path).resolve()
-    if target.is_dir():
-        raise InputError(f"{path} is a folder. Name a file.")
-    if not target.parent.is_dir():
-        raise InputError(f"{path}: the folder {target.parent} does not exist. Make it first.")
-    draft = target.with_name(f".{secrets.token_hex(6)}.part")
-    try:
-        draft.touch()
-        if target.exists():
-            draft.chmod(target.stat().st_mode | 0o600)
-        write(draft)
-        with draft.open("rb+") as file:
-            os.fsync(file.fileno())
-        draft.replace(target)
-    except OSError as error:
-        raise FarmError(
-            f"{path} could not be written: {error.strerror}. Check the space on the disk, that you "
-            "may write there, and that no other program has the file open."
-        ) from None
-    finally:
-        if draft.exists():
-            draft.unlink()
 
 
 def _blocks(frame: pd.DataFrame) -> Iterator[list["pd.Series[Any]"]]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from farm.metamodels._ensemble import Learnt
 from farm.metamodels._noise import Noise
-from farm.metamodels._priors import Choices
+from farm.metamodels._priors import Settings
 from farm.metamodels._process import Process
 
 
@@ -20,7 +20,9 @@ def ranked(fits: list[Fit]) -> list[Fit]:
     return sorted(fits, key=lambda fit: fit.cost)
 
 
-def average(fits: list[Fit], noise: Noise, choices: Choices, points: int, searched: int) -> Learnt:
+def average(
+    fits: list[Fit], noise: Noise, settings: Settings, points: int, searched: int
+) -> Learnt:
     """Weigh fits by their posterior, tempered because each was tuned to these very points."""
     fits = ranked(fits)
     lead, exact = fits[0].process, noise.kind == "none"
@@ -36,7 +38,7 @@ def average(fits: list[Fit], noise: Noise, choices: Choices, points: int, search
 
     # Taking the hyperparameters as known understates the error, the more so the fewer points
     # there are to each. The rough kernel is cautious by itself where it interpolates.
-    excess = min(18 * (lead.factors + 1) / points, 2.6) * (choices.estimation == "bayes")
+    excess = min(18 * (lead.factors + 1) / points, 2.6) * (settings.estimation == "bayes")
     if exact and lead.kernel == "matern32":
         excess /= 2
     order = np.argsort(-weights, kind="stable")

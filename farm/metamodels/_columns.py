@@ -12,9 +12,7 @@ from scipy import sparse
 from sklearn.utils.validation import column_or_1d
 
 from farm.errors import InputError, suggest
-
-Array = NDArray[np.float64]
-Index = NDArray[np.intp]
+from farm.rows import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -103,7 +101,7 @@ class Table:
             )
         return Table(self.columns, names, {})
 
-    def numbers(self, j: int) -> Array:
+    def numbers(self, j: int) -> Floats:
         column = self.columns[j]
         if column.dtype == object:
             column = np.where(pd.isna(column), np.nan, column)
@@ -121,10 +119,10 @@ class Table:
             raise InputError(f"X has {word} in row {row}, {self.label(j)}. Fill or drop that row.")
         return values
 
-    def matrix(self) -> Array:
+    def matrix(self) -> Floats:
         return np.column_stack([self.numbers(j) for j in range(len(self.columns))])
 
-    def levels(self, j: int) -> tuple[list[Any], Index]:
+    def levels(self, j: int) -> tuple[list[Any], Ints]:
         """The distinct values of a column, and each row's place among them."""
         codes, values = pd.factorize(self.columns[j])
         if (codes < 0).any():
@@ -138,7 +136,7 @@ def _plain(level: Any) -> Any:
     return level if isinstance(level, str | int | float) else str(level)
 
 
-def read_outputs(y: Any, rows: int, name: str = "y") -> Array:
+def read_outputs(y: Any, rows: int, name: str = "y") -> Floats:
     """One finite number per row of X."""
     if y is None:
         raise InputError(f"This requires {name} to be passed, but the target {name} is None.")
@@ -189,7 +187,7 @@ class Encoding:
             raise InputError(f"bounds needs a (low, high) or None for each of {width} columns.")
         low, high, used = [0.0] * width, [1.0] * width, []
         levels: list[list[Any] | None] = [None] * width
-        earlier: list[Array] = []
+        earlier: list[Floats] = []
         for j, limit in enumerate(limits):
             if limit is not None and not (np.isfinite(limit).all() and limit[0] <= limit[1]):
                 raise InputError(f"bounds for {table.label(j)} are {limit}. Give low, then high.")
@@ -219,7 +217,7 @@ class Encoding:
         return cls(table.names, low, high, [j in logs for j in range(width)], levels, used)
 
     @cached_property
-    def owner(self) -> Index:
+    def owner(self) -> Ints:
         """For each axis of the cube, the place of its column in `used`."""
         sizes = [len(self.levels[j] or [0]) for j in self.used] or [1]
         return np.repeat(np.arange(len(sizes)), sizes)
@@ -241,7 +239,7 @@ class Encoding:
             for ours, theirs in zip(self.levels, other.levels, strict=True)
         )
 
-    def unit(self, table: Table) -> Array:
+    def unit(self, table: Table) -> Floats:
         axes = []
         for j, levels in enumerate(self.levels):
             if levels is not None:
@@ -253,7 +251,7 @@ class Encoding:
                 axes.append(axis)
         return np.hstack(axes, dtype=float) if axes else np.zeros((len(table), 1))
 
-    def numeric(self, table: Table) -> Array:
+    def numeric(self, table: Table) -> Floats:
         """X in its own units, with level numbers in its categorical columns."""
         return np.column_stack(
             [
@@ -263,14 +261,14 @@ class Encoding:
         ).astype(float)
 
 
-def _twins(a: Array, b: Array) -> bool:
+def _twins(a: Floats, b: Floats) -> bool:
     if min(abs(a[0] - b[0]), abs(a[0] + b[0] - 1)) > 1e-9:
         return False
     # Among very few rows, columns agree by chance.
     return len(a) > 3 and bool(min(np.abs(a - b).max(), np.abs(a + b - 1).max()) < 1e-9)
 
 
-def _scaled(table: Table, j: int, log: bool) -> Array:
+def _scaled(table: Table, j: int, log: bool) -> Floats:
     values = table.numbers(j)
     if log and values.min() <= 0:
         row = int(values.argmin())
@@ -281,7 +279,7 @@ def _scaled(table: Table, j: int, log: bool) -> Array:
     return np.log(values) if log else values
 
 
-def _level_numbers(table: Table, j: int, levels: list[Any]) -> Index:
+def _level_numbers(table: Table, j: int, levels: list[Any]) -> Ints:
     """Each row's level. A level number that the fit never saw is a new level, numbered -1."""
     values, codes = table.levels(j)
     place = {level: i for i, level in enumerate(levels)}
@@ -299,11 +297,11 @@ def _level_numbers(table: Table, j: int, levels: list[Any]) -> Index:
     return np.array([place.get(value, -1) for value in values], dtype=np.intp)[codes]
 
 
-def take_rows(X: Any, rows: Index) -> Any:
+def take_rows(X: Any, rows: Ints) -> Any:
     return X.iloc[rows] if isinstance(X, pd.DataFrame) else np.asarray(X)[rows]
 
 
-def own_terms(trend: Callable[[Array], Any], X: Array) -> Array:
+def own_terms(trend: Callable[[Floats], Any], X: Floats) -> Floats:
     """The terms of a user's trend, a row per row of X."""
     terms = np.asarray(trend(X), dtype=float)
     if terms.ndim not in (1, 2) or len(terms) != len(X):

@@ -5,12 +5,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from farm.metamodels._columns import Array, Index
 from farm.metamodels._noise import Noise
 from farm.metamodels._points import Points
 from farm.metamodels._posterior import Belief, Exact
 from farm.metamodels._process import Process, Sample
 from farm.metamodels._vecchia import Vecchia
+from farm.rows import Floats, Ints
 
 Posterior = Exact | Vecchia
 
@@ -38,7 +38,7 @@ class Learnt:
         }
 
     @classmethod
-    def restore(cls, record: dict[str, Any], owner: Index) -> Self:
+    def restore(cls, record: dict[str, Any], owner: Ints) -> Self:
         processes = [Process.restore(process, owner) for process in record["processes"]]
         noise = Noise.restore(record["noise"])
         return cls(processes, record["weights"], noise, record["inflation"], record["searched"])
@@ -52,7 +52,7 @@ class Learnt:
         return replace(self, processes=processes, noise=self.noise.rescaled(shift, ratio))
 
 
-def make_sample(points: Points, basis: Array, noise: Noise, anchor: Array) -> Sample:
+def make_sample(points: Points, basis: Floats, noise: Noise, anchor: Floats) -> Sample:
     if noise.kind == "none":
         zero = np.zeros(len(points))
         return Sample(points.unit, basis, points.mean, points.mean, zero, zero, zero)
@@ -68,14 +68,14 @@ def condition(process: Process, sample: Sample) -> Posterior:
     return Exact(process, sample) if len(sample) <= EXACT_POINTS else Vecchia(process, sample)
 
 
-def smoothed(posterior: Posterior, points: Points) -> Array:
+def smoothed(posterior: Posterior, points: Points) -> Floats:
     """The expected output at the points. It stays within the data, so no outlier can run away."""
     mean = posterior.process.transform.invert(posterior.z - posterior.noise * posterior.weights)
     return np.asarray(np.clip(mean, points.mean.min(), points.mean.max()))
 
 
 def find_anchors(
-    process: Process, points: Points, basis: Array, noise: Noise, anchor: Array | None = None
+    process: Process, points: Points, basis: Floats, noise: Noise, anchor: Floats | None = None
 ) -> tuple[Posterior, Sample]:
     """Condition a process whose transform and noise depend on the expected outputs.
 
@@ -106,7 +106,7 @@ def find_anchors(
 class Ensemble:
     """Predictions on the output's scale. Disagreement among the processes counts as error."""
 
-    def __init__(self, learnt: Learnt, points: Points, basis: Array) -> None:
+    def __init__(self, learnt: Learnt, points: Points, basis: Floats) -> None:
         self.learnt = learnt
         self.weights = np.array([weight for weight in learnt.weights if weight > 0])
         lead, *others = learnt.processes[: len(self.weights)]
@@ -121,7 +121,7 @@ class Ensemble:
     def _chunks(self, rows: int) -> list[slice]:
         return [slice(start, start + self._rows) for start in range(0, rows, self._rows)]
 
-    def mean(self, unit: Array, basis: Array) -> Array:
+    def mean(self, unit: Floats, basis: Floats) -> Floats:
         mean = np.zeros(len(unit))
         for rows in self._chunks(len(unit)):
             for weight, member in zip(self.weights, self.members, strict=True):
@@ -129,17 +129,17 @@ class Ensemble:
                 mean[rows] += weight * member.process.transform.invert(z)
         return mean
 
-    def noise(self, unit: Array, basis: Array) -> Array:
+    def noise(self, unit: Floats, basis: Floats) -> Floats:
         noise, variance = self.learnt.noise, np.empty(len(unit))
         mean = self.mean(unit, basis) if noise.follows_mean else np.zeros(len(unit))
         for rows in self._chunks(len(unit)):
             variance[rows] = noise(unit[rows], mean[rows])
         return self.noise_factor * variance
 
-    def _beliefs(self, unit: Array, basis: Array) -> list[Belief]:
+    def _beliefs(self, unit: Floats, basis: Floats) -> list[Belief]:
         return [member.belief(unit, basis, self.learnt.inflation) for member in self.members]
 
-    def _mix(self, moments: list[tuple[Array, Array]]) -> tuple[Array, Array, Array, Array]:
+    def _mix(self, moments: list[tuple[Floats, Floats]]) -> tuple[Floats, Floats, Floats, Floats]:
         """From each member's mean and variance: the mixture's, and each one's offset and slope."""
         pairs = [(m.process.transform, *mv) for m, mv in zip(self.members, moments, strict=True)]
         means = np.array([transform.invert(z) for transform, z, _ in pairs])
@@ -148,15 +148,15 @@ class Ensemble:
         variance = self.weights @ (slopes**2 * [v for _, v in moments] + (means - mean) ** 2)
         return mean, variance, means - mean, slopes
 
-    def moments(self, unit: Array, basis: Array) -> tuple[Array, Array]:
+    def moments(self, unit: Floats, basis: Floats) -> tuple[Floats, Floats]:
         mean, variance = np.empty((2, len(unit)))
         for rows in self._chunks(len(unit)):
             beliefs = self._beliefs(unit[rows], basis[rows])
             mean[rows], variance[rows], *_ = self._mix([(b.mean, b.variance) for b in beliefs])
         return mean, variance
 
-    def covariance(self, a: tuple[Array, Array], b: tuple[Array, Array] | None) -> Array:
-        def side(where: tuple[Array, Array]) -> tuple[list[Belief], Array, Array]:
+    def covariance(self, a: tuple[Floats, Floats], b: tuple[Floats, Floats] | None) -> Floats:
+        def side(where: tuple[Floats, Floats]) -> tuple[list[Belief], Floats, Floats]:
             beliefs = self._beliefs(*where)
             _, _, offsets, slopes = self._mix([(one.mean, one.variance) for one in beliefs])
             root = np.sqrt(self.weights)[:, None]
@@ -164,7 +164,7 @@ class Ensemble:
 
         left, left_offsets, left_slopes = first = side(a)
         right, right_offsets, right_slopes = first if b is None else side(b)
-        total: Array = left_offsets.T @ right_offsets
+        total: Floats = left_offsets.T @ right_offsets
         for i, (member, one, other) in enumerate(zip(self.members, left, right, strict=True)):
             part = member.process.stationary(one.x, other.x)
             part -= one.explained @ other.explained.T
@@ -177,7 +177,7 @@ class Ensemble:
             np.fill_diagonal(total, np.maximum(total.diagonal(), 0.0))
         return total
 
-    def leave_one_out(self) -> tuple[Array, Array]:
+    def leave_one_out(self) -> tuple[Floats, Floats]:
         """The mean and variance of each point's expected output, given the other points."""
         moments = []
         for member in self.members:

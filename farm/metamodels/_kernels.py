@@ -3,14 +3,14 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from farm.metamodels._columns import Array
+from farm.rows import Floats
 
 # Functions of the Euclidean distance. The Gaussian is of product form as well.
 RADIAL = ("gaussian", "matern52", "matern32")
 PRODUCT = ("exponential", "power_exponential", "linear")
 
 
-def _radial(kernel: str, squared: Array, slope: bool) -> tuple[Array, Array]:
+def _radial(kernel: str, squared: Floats, slope: bool) -> tuple[Floats, Floats]:
     """The correlation and, if asked for, -2 times its derivative by the squared distance.
 
     Works in place: on large matrices, temporaries cost as much as the factorisation.
@@ -34,7 +34,7 @@ def _radial(kernel: str, squared: Array, slope: bool) -> tuple[Array, Array]:
     return squared, np.multiply(r, 5 / 3, out=r) if slope else r
 
 
-def correlation(kernel: str, a: Array, b: Array, power: float) -> Array:
+def correlation(kernel: str, a: Floats, b: Floats, power: float) -> Floats:
     """Between the rows of a and of b. Leading axes, if any, are a batch."""
     if kernel in RADIAL:
         if a.ndim == 2:
@@ -55,14 +55,14 @@ def correlation(kernel: str, a: Array, b: Array, power: float) -> Array:
 class Gram:
     """The correlation matrix of some points, and the way back from it to their coordinates."""
 
-    def __init__(self, kernel: str, x: Array, power: float) -> None:
+    def __init__(self, kernel: str, x: Floats, power: float) -> None:
         self.kernel, self.x, self.power = kernel, x, power
         if kernel in RADIAL:
             self.value, self._slope = _radial(kernel, cdist(x, x, "sqeuclidean"), True)
         else:
             self.value = correlation(kernel, x, x, power)
 
-    def pull_back(self, weight: Array) -> tuple[Array, float]:
+    def pull_back(self, weight: Floats) -> tuple[Floats, float]:
         """Derivatives of sum(weight * value) by x and by the power, for a symmetric weight."""
         x = self.x
         if self.kernel in RADIAL:

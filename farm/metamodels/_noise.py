@@ -6,11 +6,11 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import digamma, polygamma
 
-from farm.metamodels._columns import Array, Index
 from farm.metamodels._kernels import correlation
 from farm.metamodels._points import Points
 from farm.metamodels._process import factorise, invert
 from farm.metamodels._shapes import polynomials, warp
+from farm.rows import Floats, Ints
 
 _CENTRES = 120
 # A point's own sample variance counts against the smooth one as if that had this many replicates.
@@ -59,7 +59,7 @@ class Noise:
     def follows_mean(self) -> bool:
         return self.kind in ("binary", "varying")
 
-    def __call__(self, unit: Array, mean: Array) -> Array:
+    def __call__(self, unit: Floats, mean: Floats) -> Floats:
         if self.kind == "binary":
             share = np.clip(mean, self.level, 1 - self.level)
             return share * (1 - share)
@@ -68,14 +68,14 @@ class Noise:
             return np.asarray(self.level * np.exp(np.clip(logarithm, *self.limits)))
         return np.full(len(unit), self.level)
 
-    def at_points(self, points: Points, mean: Array) -> Array:
+    def at_points(self, points: Points, mean: Floats) -> Floats:
         """The variance of a run at each point, leaning on its own replicates if it has many."""
         smooth = self(points.unit, mean)
         if self.kind != "varying":
             return smooth
         return (_TRUST * smooth + points.scatter) / (_TRUST + points.count - 1)
 
-    def _features(self, unit: Array, mean: Array) -> tuple[Array, Index, Array]:
+    def _features(self, unit: Floats, mean: Floats) -> tuple[Floats, Ints, Floats]:
         """The features, the group of each, and each group's prior variance."""
         rows, width = unit.shape
         u = (mean - self.low) / (self.high - self.low)
@@ -97,7 +97,7 @@ class Noise:
 
 
 def smooth_noise(
-    unit: Array, mean: Array, scatter: Array, freedom: Array, warps: Array, scales: Array
+    unit: Floats, mean: Floats, scatter: Floats, freedom: Floats, warps: Floats, scales: Floats
 ) -> Noise:
     """Fit a varying noise to sums of squares with the given degrees of freedom.
 

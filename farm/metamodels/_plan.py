@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from farm.errors import InputError, suggest
-from farm.metamodels._columns import Array
 from farm.metamodels._ensemble import Learnt
 from farm.metamodels._kernels import PRODUCT, RADIAL
 from farm.metamodels._points import ROUNDING, Points
-from farm.metamodels._priors import Choices
+from farm.metamodels._priors import Settings
 from farm.metamodels._search import Search
+from farm.rows import Floats
 
 _SETTINGS = {
     "kernel": ("auto", *RADIAL, *PRODUCT),
@@ -21,7 +21,7 @@ _SETTINGS = {
 }
 
 
-def read_settings(kriging: Any) -> Choices:
+def read_settings(kriging: Any) -> Settings:
     for name, known in _SETTINGS.items():
         value = getattr(kriging, name)
         if not (name == "trend" and callable(value)) and value not in known:
@@ -30,7 +30,7 @@ def read_settings(kriging: Any) -> Choices:
         raise InputError(f"warp = {kriging.warp!r} is unknown. Give True or False.")
     trend = "custom" if callable(kriging.trend) else kriging.trend
     trends = {"auto": ["additive", "plain", "ridge", "edge"], "additive": ["additive"]}
-    return Choices(
+    return Settings(
         # The first kernel scouts for the others, so it is the one in the middle.
         ["matern52", "gaussian", "matern32"] if kriging.kernel == "auto" else [kriging.kernel],
         trends.get(trend, ["plain"]),
@@ -42,16 +42,16 @@ def read_settings(kriging: Any) -> Choices:
     )
 
 
-def is_binary(choices: Choices, y: Array) -> bool:
+def is_binary(settings: Settings, y: Floats) -> bool:
     """Whether the runs are successes and failures, rather than too few to take more values."""
     two = len(y) > 7 and bool(((y == y.min()) | (y == y.max())).all())
-    return two and choices.noise == "auto" and choices.transform != "log"
+    return two and settings.noise == "auto" and settings.transform != "log"
 
 
-def is_exact(choices: Choices, points: Points, y: Array) -> bool | None:
+def is_exact(settings: Settings, points: Points, y: Floats) -> bool | None:
     """Whether to interpolate; None if only the likelihood can tell."""
-    if choices.noise != "auto":
-        return choices.noise == "none"
+    if settings.noise != "auto":
+        return settings.noise == "none"
     if points.scatter.max() > ROUNDING:
         return False
     repeated = y[points.row[points.count > 1]]

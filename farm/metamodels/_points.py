@@ -5,7 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from farm.metamodels._columns import Array, Encoding, Index, Table, read_outputs
+from farm.metamodels._columns import Encoding, Table, read_outputs
+from farm.rows import Floats, Ints
 
 # Rows that agree to this share of every factor's range are one point.
 _RESOLUTION = 2e-9
@@ -13,7 +14,7 @@ _RESOLUTION = 2e-9
 ROUNDING = 1e-15
 
 
-def coarsen(values: Array) -> Array:
+def coarsen(values: Floats) -> Floats:
     step = np.pi * 2e-8  # irrational, so that no round number falls midway between two steps
     return np.round(values / step) * step + 0.0  # and no negative zero
 
@@ -22,14 +23,14 @@ def coarsen(values: Array) -> Array:
 class Points:
     """Runs gathered by point, in an order that does not depend on the order of the rows."""
 
-    unit: Array
-    mean: Array
-    count: Array
-    scatter: Array  # sum of the squared deviations of the replicates from their mean
-    row: Index  # a row of X at each point
+    unit: Floats
+    mean: Floats
+    count: Floats
+    scatter: Floats  # sum of the squared deviations of the replicates from their mean
+    row: Ints  # a row of X at each point
 
     @classmethod
-    def gather(cls, unit: Array, y: Array) -> tuple[Self, Index]:
+    def gather(cls, unit: Floats, y: Floats) -> tuple[Self, Ints]:
         """The points, and the point of each run."""
         # Ranks that step only at a gap; rounding would split the rows that straddle a boundary.
         by_value = np.argsort(unit, axis=0)
@@ -62,13 +63,13 @@ class Points:
         scatter = np.where(self.scatter > ROUNDING, spread, 0.0)
         return replace(self, unit=coarsen(self.unit), mean=mean, scatter=scatter)
 
-    def noise_of_means(self) -> Array:
+    def noise_of_means(self) -> Floats:
         """From the replicates alone. One pooled degree of freedom serves points that have none."""
         pooled = self.scatter.sum() / max(self.count.sum() - len(self), 1)
         return np.asarray((self.scatter + pooled) / self.count**2)
 
 
-def gather_runs(X: Any, y: Any) -> tuple[Array, Points, Index]:
+def gather_runs(X: Any, y: Any) -> tuple[Floats, Points, Ints]:
     """The checked outputs, their points, and the point of each run."""
     table = Table.read(X)
     outputs = read_outputs(y, len(table))

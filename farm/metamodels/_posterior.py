@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from farm.metamodels._columns import Array
 from farm.metamodels._process import Process, Sample, Solution, invert, solve_lower
+from farm.rows import Floats
 
 
 @dataclass(frozen=True)
@@ -16,12 +16,12 @@ class Belief:
     scale · scale' · (stationary(x, x') - explained · explained') + shared · shared'.
     """
 
-    mean: Array
-    variance: Array
-    x: Array
-    explained: Array
-    shared: Array
-    scale: Array
+    mean: Floats
+    variance: Floats
+    x: Floats
+    explained: Floats
+    shared: Floats
+    scale: Floats
 
 
 class Exact:
@@ -45,7 +45,7 @@ class Exact:
         """Free what only `observe` needs."""
         del self._covariance
 
-    def leave_one_out(self, inflation: float) -> tuple[Array, Array]:
+    def leave_one_out(self, inflation: float) -> tuple[Floats, Floats]:
         """Per point, from all the others: the precision of its mean, and `belief`'s variance.
 
         The closed form is that of Dubrule (1983).
@@ -60,13 +60,13 @@ class Exact:
         variance = inflation * (1 / precision - self.noise) - (inflation - 1) * from_noise
         return precision, np.maximum(variance, 0.0)
 
-    def mean(self, unit: Array, basis: Array) -> Array:
+    def mean(self, unit: Floats, basis: Floats) -> Floats:
         x, features = self.process.embed(unit)
         mean = self.process.stationary(x, self._x) @ self.weights
         mean += features @ (self.weights @ self._features)
         return mean + basis @ self.trend
 
-    def belief(self, unit: Array, basis: Array, inflation: float) -> Belief:
+    def belief(self, unit: Floats, basis: Floats, inflation: float) -> Belief:
         """`inflation` multiplies the variance, all but the part that noise in the means brings."""
         solution = self._solution
         x, features = self.process.embed(unit)

@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farm.metamodels import _process as p
-from farm.metamodels._columns import Array
+from farm.rows import Floats
 
 
 @dataclass(frozen=True)
-class Choices:
-    """What the settings leave open."""
+class Settings:
+    """Kriging's settings, checked, with what they leave open listed."""
 
     kernels: list[str]
     trends: list[str]
@@ -34,18 +34,18 @@ class Prior:
     evidence overrules it.
     """
 
-    centre: Array
-    below: Array
-    above: Array
-    knee: Array
-    least: Array
-    most: Array
+    centre: Floats
+    below: Floats
+    above: Floats
+    knee: Floats
+    least: Floats
+    most: Floats
 
     @property
     def free(self) -> NDArray[np.bool_]:
         return self.below > 0
 
-    def penalty(self, vector: Array) -> tuple[float, Array]:
+    def penalty(self, vector: Floats) -> tuple[float, Floats]:
         """Minus the log density, up to a constant, and its gradient."""
         gap = vector - self.centre
         spread = np.where(gap < 0, self.below, self.above) + ~self.free
@@ -53,7 +53,7 @@ class Prior:
         return float(self.knee**2 @ (root - 1)), gap / (spread**2 * root)
 
 
-def prior(process: p.Process, choices: Choices, free_noise: bool) -> Prior:
+def prior(process: p.Process, settings: Settings, free_noise: bool) -> Prior:
     factors, trend = process.factors, process.trend
     table = np.zeros((p.SCALARS + p.ROWS * factors, 6))  # a column per field of Prior
     table[:, 3] = 1.0
@@ -63,9 +63,9 @@ def prior(process: p.Process, choices: Choices, free_noise: bool) -> Prior:
     if free_noise:
         table[p.NOISE] = 0, 4, 2, 2, -25, 8
     table[[p.LOWER, p.UPPER], 0] = p.OFF
-    if choices.transform == "auto":
+    if settings.transform == "auto":
         table[[p.LOWER, p.UPPER]] = -1.5, 1.5, 2, 2, -8, 8
-    elif choices.transform == "log":
+    elif settings.transform == "log":
         table[p.LOWER, 0] = np.log(process.high / process.low - 1)
     table[p.POWER, 0] = 2.0
     if process.kernel == "power_exponential":
@@ -77,7 +77,7 @@ def prior(process: p.Process, choices: Choices, free_noise: bool) -> Prior:
     if process.kernel == "linear":
         roughness -= np.log(2 * np.sqrt(factors))  # it is 0 beyond one length scale
     axes[p.ROUGHNESS] = roughness, 2, 1, 2, -9, 6
-    if choices.warp:
+    if settings.warp:
         axes[p.WARP] = 0, 0.55, 0.55, 1, -7, 7
     if trend == "additive":
         axes[p.AMPLITUDE] = -1.7 - np.log(factors) / 2, 1.3, 1.3, 2, -12, 3

@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 from scipy.linalg import lapack
 
-from farm.metamodels._columns import Array, Index
 from farm.metamodels._kernels import Gram, correlation
 from farm.metamodels._shapes import Transform, edge, polynomials, warp, warp_derivative
+from farm.rows import Floats, Ints
 
 # Places in the vector of hyperparameters. All but POWER and PLACE are logarithms.
 VARIANCE, NOISE, LOWER, UPPER, POWER, PLACE, SHARPNESS, JUMP, BEND = range(9)
@@ -23,7 +23,7 @@ JITTER = 1e-13  # share of the variance added to the diagonal
 VAGUE = 1e-9  # prior precision of trend coefficients, so that dependent terms do no harm
 
 
-def per_factor(vector: Array) -> Array:
+def per_factor(vector: Floats) -> Floats:
     return vector[SCALARS:].reshape(ROWS, -1)
 
 
@@ -31,18 +31,18 @@ def per_factor(vector: Array) -> Array:
 class Sample:
     """What a process is fitted to."""
 
-    unit: Array
-    basis: Array  # trend terms
-    mean: Array
-    anchor: Array  # the present estimate of each point's expected output
-    noise: Array  # variance of each mean
-    freedom: Array  # replicates beyond the first
-    scatter: Array  # their sum of squares over the variance of a run
+    unit: Floats
+    basis: Floats  # trend terms
+    mean: Floats
+    anchor: Floats  # the present estimate of each point's expected output
+    noise: Floats  # variance of each mean
+    freedom: Floats  # replicates beyond the first
+    scatter: Floats  # their sum of squares over the variance of a run
 
     def __len__(self) -> int:
         return len(self.mean)
 
-    def take(self, rows: Index) -> "Sample":
+    def take(self, rows: Ints) -> "Sample":
         return Sample(*(getattr(self, field.name)[rows] for field in fields(self)))
 
 
@@ -57,8 +57,8 @@ class Process:
 
     kernel: str
     trend: str  # "additive", "ridge", "edge" or "plain"
-    vector: Array
-    owner: Index
+    vector: Floats
+    owner: Ints
     low: float
     high: float
 
@@ -67,11 +67,11 @@ class Process:
         return kept | {"vector": self.vector.tolist()}
 
     @classmethod
-    def restore(cls, record: dict[str, Any], owner: Index) -> Self:
+    def restore(cls, record: dict[str, Any], owner: Ints) -> Self:
         vector = np.array(record["vector"])
         return cls(record["kernel"], record["trend"], vector, owner, record["low"], record["high"])
 
-    def at(self, vector: Array) -> Self:
+    def at(self, vector: Floats) -> Self:
         return replace(self, vector=vector)
 
     @property
@@ -79,7 +79,7 @@ class Process:
         return int(self.owner[-1]) + 1
 
     @property
-    def relevance(self) -> Array:
+    def relevance(self) -> Floats:
         """Per factor, one over its length scale, counting the axes that the trend adds."""
         rows = per_factor(self.vector)
         reach = np.exp(self.vector[[JUMP, BEND]]) @ [2, 1] if self.trend == "edge" else 1.0
@@ -90,12 +90,12 @@ class Process:
         """That of the polynomials, lower where there are many of them; 0 if there are none."""
         return min(max(160 // len(self.owner), 2), 10) if self.trend == "additive" else 0
 
-    def coordinates(self, warped: Array) -> Array:
+    def coordinates(self, warped: Floats) -> Floats:
         """What the kernel sees: the scaled factors, and any axes that the trend adds.
 
         A ridge adds an oblique axis. An edge adds a soft step and a soft kink at a plane.
         """
-        x: Array = warped * np.exp(self.axes[ROUGHNESS])
+        x: Floats = warped * np.exp(self.axes[ROUGHNESS])
         if self.trend == "ridge":
             return np.column_stack([x, warped @ self.axes[DIRECTION]])
         if self.trend == "edge":
@@ -104,12 +104,12 @@ class Process:
             return np.column_stack([x, jump * step, bend * kink])
         return x
 
-    def across(self, warped: Array) -> Array:
+    def across(self, warped: Floats) -> Floats:
         """The signed distance from the edge."""
         return np.asarray((warped - 0.5) @ self.axes[DIRECTION] - self.vector[PLACE])
 
     @cached_property
-    def axes(self) -> Array:
+    def axes(self) -> Floats:
         return per_factor(self.vector)[:, self.owner]
 
     @cached_property
@@ -126,12 +126,12 @@ class Process:
         return float(np.exp(self.vector[NOISE]))
 
     @cached_property
-    def spectrum(self) -> Array:
+    def spectrum(self) -> Floats:
         """Standard deviations of the polynomials' coefficients, as (axis, degree)."""
         decay = np.exp(self.axes[DECAY])[:, None] * np.arange(self.degree)
         return np.asarray(np.exp(np.maximum(self.axes[AMPLITUDE][:, None] - decay, -40.0)))
 
-    def embed(self, unit: Array) -> tuple[Array, Array]:
+    def embed(self, unit: Floats) -> tuple[Floats, Floats]:
         """The coordinates that the kernel sees, and the polynomial features."""
         warped = warp(unit, self.axes[WARP])
         features = np.empty((len(unit), 0))
@@ -139,19 +139,19 @@ class Process:
             features = (polynomials(warped, self.degree)[0] * self.spectrum).reshape(len(unit), -1)
         return self.coordinates(warped), features
 
-    def stationary(self, a: Array, b: Array) -> Array:
+    def stationary(self, a: Floats, b: Floats) -> Floats:
         """The stationary part's covariance between embedded points."""
         value = correlation(self.kernel, a, b, float(self.vector[POWER]))
         value *= self.variance
         return value
 
-    def observe(self, sample: Sample) -> tuple[Array, Array, Array]:
+    def observe(self, sample: Sample) -> tuple[Floats, Floats, Floats]:
         """The means on the process's scale, their noise there, and the transform's slope."""
         z, slope = self.transform.linearise(sample.mean, sample.anchor)
         return z, self.noise_factor * sample.noise * slope**2, slope
 
 
-def factorise(covariance: Array, noise: Array) -> Array:
+def factorise(covariance: Floats, noise: Floats) -> Floats:
     """The lower Cholesky factor of covariance + diag(noise), with the least jitter that works."""
     diagonal = covariance.diagonal()
     for jitter in JITTER * 10.0 ** np.arange(12):
@@ -163,14 +163,14 @@ def factorise(covariance: Array, noise: Array) -> Array:
     raise np.linalg.LinAlgError("The covariance matrix is not finite.")
 
 
-def solve_lower(factor: Array, right: Array, transposed: bool = False) -> Array:
+def solve_lower(factor: Floats, right: Floats, transposed: bool = False) -> Floats:
     return np.asarray(lapack.dtrtrs(factor, right, lower=True, trans=int(transposed))[0])
 
 
-def invert(factor: Array) -> Array:
+def invert(factor: Floats) -> Floats:
     """The inverse of a matrix from its Cholesky factor, which is overwritten."""
     half = lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
-    whole: Array = np.add(half, half.T, order="C")
+    whole: Floats = np.add(half, half.T, order="C")
     np.fill_diagonal(whole, half.diagonal())
     return whole
 
@@ -178,7 +178,7 @@ def invert(factor: Array) -> Array:
 class Solution:
     """Generalised least squares for the trend, and the Kriging weights of what it leaves."""
 
-    def __init__(self, covariance: Array, noise: Array, basis: Array, z: Array) -> None:
+    def __init__(self, covariance: Floats, noise: Floats, basis: Floats, z: Floats) -> None:
         self.factor = factorise(covariance, noise)
         white = solve_lower(self.factor, np.column_stack([basis, z]))
         terms = white[:, :-1]
@@ -190,7 +190,7 @@ class Solution:
         self.weights = solve_lower(self.factor, self.residual, transposed=True)
 
 
-def deviance(process: Process, sample: Sample, restricted: bool = True) -> tuple[float, Array]:
+def deviance(process: Process, sample: Sample, restricted: bool = True) -> tuple[float, Floats]:
     """Minus the log likelihood of the runs, up to a constant, and its gradient.
 
     It takes one Cholesky factor and one inverse. All derivatives are then products with the one

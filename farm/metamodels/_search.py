@@ -7,11 +7,10 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from farm.metamodels._average import Fit, average, ranked
-from farm.metamodels._columns import Array, Index
 from farm.metamodels._ensemble import Learnt, find_anchors, make_sample, smoothed
 from farm.metamodels._noise import Noise, smooth_noise
 from farm.metamodels._points import ROUNDING, Points
-from farm.metamodels._priors import Choices, handicap, prior
+from farm.metamodels._priors import Settings, handicap, prior
 from farm.metamodels._process import (
     LOWER,
     NOISE,
@@ -27,6 +26,7 @@ from farm.metamodels._process import (
     per_factor,
 )
 from farm.metamodels._starts import active_direction, edge_starts, pointed
+from farm.rows import Floats, Ints
 
 _SCOUTS = 160  # points on which every kernel and trend is tried
 _FINALS = 400  # points on which the best few are compared
@@ -50,9 +50,9 @@ class Search:
     """Maximises the posterior of each kind of process, in turn with the noise and the anchors."""
 
     def __init__(
-        self, choices: Choices, points: Points, basis: Array, owner: Index, binary: bool
+        self, settings: Settings, points: Points, basis: Floats, owner: Ints, binary: bool
     ) -> None:
-        self.choices, self.points, self.basis = choices, points, basis
+        self.settings, self.points, self.basis = settings, points, basis
         self.owner, self.binary = owner, binary
         self.factors = int(owner.max()) + 1
         # Points with many replicates say most, so subsets favour them (weighted sampling).
@@ -78,21 +78,21 @@ class Search:
         if size > _FINALS:
             processes, noise, anchor = self._renew([fits[0].process], noise, anchor)
             fits = [self._climb(processes[0], self._sample(noise, anchor), _POLISH, 10)]
-        return average(fits, noise, self.choices, size, size)
+        return average(fits, noise, self.settings, size, size)
 
-    def _interpolate(self, known: Sequence[Fit] = ()) -> tuple[list[Fit], Noise, Array]:
+    def _interpolate(self, known: Sequence[Fit] = ()) -> tuple[list[Fit], Noise, Floats]:
         """Ranked fits without noise. Of a known fit and a fresh one of its kind, the best stays."""
         fits = [*known, *self._scout(None, self._sample(_SILENT, self.points.mean))]
         best = {(fit.process.kernel, fit.process.trend): fit for fit in ranked(fits)[::-1]}
         return ranked(list(best.values())), _SILENT, self.points.mean
 
-    def _smooth(self, doubt: bool) -> tuple[list[Fit], Noise, Array]:
+    def _smooth(self, doubt: bool) -> tuple[list[Fit], Noise, Floats]:
         """Ranked fits with their noise and anchors. In `doubt`, no noise if that is as likely."""
         pilot, noise, anchor = self._pilot(vary=not doubt)
         sample = self._sample(noise, anchor)
         if doubt and _GUESS * pilot.noise_factor < 1e-4:
             # Hardly any noise so far: if none of the kernels finds more, spare the other trends.
-            starts = [self._start(kernel, pilot.trend, pilot) for kernel in self.choices.kernels]
+            starts = [self._start(kernel, pilot.trend, pilot) for kernel in self.settings.kernels]
             if rivals := self._rivals(ranked([self._climb(s, sample, steps=30) for s in starts])):
                 return self._interpolate(rivals)
         fits = self._scout(pilot, sample)
@@ -101,8 +101,8 @@ class Search:
         return fits, noise, anchor
 
     def _reconsider(
-        self, fits: list[Fit], noise: Noise, anchor: Array
-    ) -> tuple[list[Fit], Noise, Array]:
+        self, fits: list[Fit], noise: Noise, anchor: Floats
+    ) -> tuple[list[Fit], Noise, Floats]:
         """Ask again, of more points, whether there is noise: only close points show a little."""
         mean, size = self.points.mean, _POLISH // 2
         guess = Noise("constant", _GUESS * float(mean.var())) if noise is _SILENT else noise
@@ -112,7 +112,7 @@ class Search:
         noisy = self._climb(processes[0], self._sample(guess, anchor), size, 20)
         # A rough kernel tells a surface's fine detail from noise.
         silent = self._sample(_SILENT, mean)
-        for kernel in dict.fromkeys([noisy.process.kernel, self.choices.kernels[-1]]):
+        for kernel in dict.fromkeys([noisy.process.kernel, self.settings.kernels[-1]]):
             exact = self._climb(replace(noisy.process, kernel=kernel), silent, size, 20)
             if exact.cost < noisy.cost + _burden(noisy.process):
                 return fits if noise is _SILENT else [exact], _SILENT, mean
@@ -128,18 +128,18 @@ class Search:
             processes = processes[: 3 if len(sample) > self.scouts else 6]
             steps = 40 if len(processes) == 1 else 10
             fits = [self._climb(process, sample, _FINALS, steps) for process in processes]
-        return average(fits, noise, self.choices, len(sample), earlier.searched)
+        return average(fits, noise, self.settings, len(sample), earlier.searched)
 
-    def _sample(self, noise: Noise, anchor: Array) -> Sample:
+    def _sample(self, noise: Noise, anchor: Floats) -> Sample:
         return make_sample(self.points, self.basis, noise, anchor)
 
-    def _span(self, anchor: Array) -> tuple[float, float]:
+    def _span(self, anchor: Floats) -> tuple[float, float]:
         """The range of outputs that the transform takes to [0, 1]."""
         low, high = float(anchor.min()), float(anchor.max())
         # Nearly flat anchors, or a single point, must not make the scale collapse.
         runs = np.sqrt(self.points.scatter.sum() / self.points.count.sum())
         least = max(0.3 * max(float(np.ptp(self.points.mean)), float(runs)), 1e-12 * abs(high))
-        if self.choices.transform == "log":
+        if self.settings.transform == "log":
             return low, max(high, low + least)
         pad = max(least - (high - low), 0.0) / 2
         return low - pad, high + pad
@@ -148,7 +148,7 @@ class Search:
         """A process at the centre of its prior, or with what it can take from another."""
         blank = np.zeros(SCALARS + ROWS * self.factors)
         process = Process(kernel, trend, blank, self.owner, *self._span(self.points.mean))
-        vector = prior(process, self.choices, True).centre
+        vector = prior(process, self.settings, True).centre
         if like is not None:
             if like.trend == trend:
                 vector = like.vector.copy()
@@ -162,14 +162,14 @@ class Search:
         """The nearest mode of the posterior, on at most `size` points."""
         low, high = self._span(sample.anchor)
         process = replace(process, low=low, high=high)
-        belief = prior(process, self.choices, bool(sample.noise.any()) and not self.binary)
+        belief = prior(process, self.settings, bool(sample.noise.any()) and not self.binary)
         if len(sample) > (size or self.scouts):
             sample = sample.take(self.order[: size or self.scouts])
         free = belief.free
         start = np.where(free, np.clip(process.vector, belief.least, belief.most), belief.centre)
         # Without a prior, a trace of it still settles what the likelihood leaves flat.
-        strength = 1.0 if self.choices.estimation == "bayes" or len(sample) < 4 else 1e-4
-        restricted = self.choices.estimation != "ml"
+        strength = 1.0 if self.settings.estimation == "bayes" or len(sample) < 4 else 1e-4
+        restricted = self.settings.estimation != "ml"
         # Replicates pin the noise far more tightly than anything else is pinned.
         unit = np.ones(len(start))
         unit[NOISE] = 1 / np.sqrt(1 + sample.freedom.sum() / len(sample) * 4)
@@ -177,12 +177,12 @@ class Search:
         # Constants that would otherwise loosen the relative stopping rule.
         offset = len(sample) * np.log(high - low) + sample.freedom.sum() / 2
 
-        def place(x: Array) -> Array:
+        def place(x: Floats) -> Floats:
             vector = start.copy()
             vector[free] = x * unit
             return vector
 
-        def objective(x: Array) -> tuple[float, Array]:
+        def objective(x: Floats) -> tuple[float, Floats]:
             vector = place(x)
             value, gradient = deviance(process.at(vector), sample, restricted)
             penalty, pull = belief.penalty(vector)
@@ -198,21 +198,21 @@ class Search:
         )
         return Fit(process.at(place(result.x)), float(result.fun + offset) + handicap(process))
 
-    def _pilot(self, vary: bool) -> tuple[Process, Noise, Array]:
+    def _pilot(self, vary: bool) -> tuple[Process, Noise, Floats]:
         """One noisy process, fitted far enough to give the noise and the anchors."""
         points, anchor = self.points, self.points.mean
         freedom = points.count - 1
         noise = Noise("constant", (0.5 if self.binary else _GUESS) * float(anchor.var()))
         if points.scatter.max() > ROUNDING:
             noise = Noise("constant", float(points.scatter.sum() / freedom.sum()))
-            if self.choices.noise != "constant" and np.median(freedom) >= 2 and not self.binary:
+            if self.settings.noise != "constant" and np.median(freedom) >= 2 and not self.binary:
                 flat, even = np.zeros(len(self.owner)), np.full(len(self.owner), 3.0)
                 scales = even / np.sqrt(self.factors)
                 noise = smooth_noise(points.unit, anchor, points.scatter, freedom, flat, scales)
-        process = self._start(self.choices.kernels[0], self.choices.trends[0])
-        if self.choices.transform == "auto" and noise.kind != "varying":
+        process = self._start(self.settings.kernels[0], self.settings.trends[0])
+        if self.settings.transform == "auto" and noise.kind != "varying":
             # Means of few runs are poor anchors, so the transform waits for better ones.
-            plain = replace(self.choices, transform="none")
+            plain = replace(self.settings, transform="none")
             first = Search(plain, points, self.basis, self.owner, self.binary)
             process = first._climb(process, self._sample(noise, anchor), steps=30).process
             (process,), noise, anchor = self._renew([process], noise, anchor, vary)
@@ -222,8 +222,8 @@ class Search:
         return process, noise, anchor
 
     def _renew(
-        self, processes: list[Process], noise: Noise, anchor: Array | None, vary: bool = True
-    ) -> tuple[list[Process], Noise, Array]:
+        self, processes: list[Process], noise: Noise, anchor: Floats | None, vary: bool = True
+    ) -> tuple[list[Process], Noise, Floats]:
         """Anchors from the first process, and the noise from the replicates and its residuals."""
         points, lead = self.points, processes[0]
         if noise.kind == "none":
@@ -232,7 +232,7 @@ class Search:
         anchor = smoothed(posterior, points)
         if self.binary:
             return processes, Noise("binary", 0.5 / points.count.sum() ** 0.75), anchor
-        if self.choices.noise == "constant" or not vary:
+        if self.settings.noise == "constant" or not vary:
             return processes, noise, anchor
         variance = lead.noise_factor * sample.noise * points.count
         scatter = points.scatter + variance * posterior.noise * posterior.weights**2
@@ -248,9 +248,9 @@ class Search:
         """A fit of each kernel with each trend, the best first."""
         fits: list[Fit] = []
         few = sample.take(self.order[: self.scouts])
-        first, *others = self.choices.kernels
+        first, *others = self.settings.kernels
         direction = None
-        for trend in self.choices.trends:
+        for trend in self.settings.trends:
             process = self._start(first, trend, like)
             # More steps, or another kernel, seldom rescue a trend that is far behind.
             costs = [fit.cost for fit in fits if fit.process.kernel == first]

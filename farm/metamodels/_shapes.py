@@ -6,10 +6,10 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import legendre
 
-from farm.metamodels._columns import Array
+from farm.rows import Floats
 
 
-def warp(unit: Array, strength: Array) -> Array:
+def warp(unit: Floats, strength: Floats) -> Floats:
     """Map each axis of the cube onto itself, with slopes at its ends in the ratio exp(strength).
 
     The map is a shifted logarithm, so a factor that acts through its logarithm is straightened
@@ -23,7 +23,7 @@ def warp(unit: Array, strength: Array) -> Array:
     return np.asarray(warped)
 
 
-def warp_derivative(unit: Array, strength: Array) -> Array:
+def warp_derivative(unit: Floats, strength: Floats) -> Floats:
     """The derivative of `warp` by its strength."""
     t = np.where(np.abs(strength) < 1e-5, 1e-5, strength)
     inside, gain = np.clip(unit, 0.0, 1.0), np.expm1(t)
@@ -32,14 +32,14 @@ def warp_derivative(unit: Array, strength: Array) -> Array:
     return np.asarray((rise - warp(unit, t)) / t)
 
 
-def edge(across: Array, sharpness: float) -> tuple[Array, Array]:
+def edge(across: Floats, sharpness: float) -> tuple[Floats, Floats]:
     """A smooth sign and a smooth absolute value, of which the sign is the derivative."""
     t = sharpness * across
     return np.tanh(t), np.logaddexp(t, -t) / sharpness
 
 
 @cache
-def _legendre(degree: int) -> tuple[Array, Array]:
+def _legendre(degree: int) -> tuple[Floats, Floats]:
     """Power-series coefficients of the orthonormal polynomials and of their derivatives."""
     value = np.zeros((degree + 1, degree))
     for k in range(1, degree + 1):
@@ -49,7 +49,7 @@ def _legendre(degree: int) -> tuple[Array, Array]:
     return value, slope
 
 
-def polynomials(unit: Array, degree: int) -> tuple[Array, Array]:
+def polynomials(unit: Floats, degree: int) -> tuple[Floats, Floats]:
     """Legendre polynomials of each axis and their slopes, as (row, axis, degree).
 
     Outside the cube they go on in straight lines.
@@ -92,12 +92,12 @@ class Transform:
     def _knots(self) -> tuple[float, float]:
         return -min(0.8 / self.lower, 2.0), 1 + min(0.8 / self.upper, 2.0)
 
-    def _curve(self, u: Array) -> tuple[Array, Array]:
+    def _curve(self, u: Floats) -> tuple[Floats, Floats]:
         p, q = self.lower, self.upper
         value = np.log1p(p * u) - np.log1p(q * (1 - u)) + np.log1p(q)
         return value / self._total, (p / (1 + p * u) + q / (1 + q * (1 - u))) / self._total
 
-    def linearise(self, y: Array, anchor: Array) -> tuple[Array, Array]:
+    def linearise(self, y: Floats, anchor: Floats) -> tuple[Floats, Floats]:
         """The image of y under the tangent at the anchor, and that tangent's slope.
 
         With anchors at the expected outputs, noise has no bias after the transform, as it would
@@ -110,7 +110,7 @@ class Transform:
         value, slope = self._curve(u)
         return value + slope * ((y - self.low) / span - u), slope / span
 
-    def derivatives(self, y: Array, anchor: Array) -> tuple[Array, Array]:
+    def derivatives(self, y: Floats, anchor: Floats) -> tuple[Floats, Floats]:
         """Those of the image and of the log slope, by log lower and log upper (two rows each).
 
         The anchors must lie in [low, high].
@@ -125,7 +125,7 @@ class Transform:
         by_image = by_value + by_slope * (y - anchor) / span
         return by_image / self._total, by_slope / (slope * self._total)
 
-    def invert(self, z: Array) -> Array:
+    def invert(self, z: Floats) -> Floats:
         if not self.straight:
             ends, slopes = self._curve(np.array(self._knots))
             inside = np.clip(z, *ends)
@@ -135,7 +135,7 @@ class Transform:
             z = (e + q + e * q) / (p + q * (1 + e)) + tail
         return self.low + (self.high - self.low) * z
 
-    def stretch(self, z: Array, variance: Array) -> Array:
+    def stretch(self, z: Floats, variance: Floats) -> Floats:
         """The slope of the inverse across the 90% interval of a normal variable."""
         if self.straight:
             return np.full(len(z), self.high - self.low)

@@ -3,19 +3,19 @@
 import numpy as np
 
 from farm.metamodels import _process as p
-from farm.metamodels._columns import Array
 from farm.metamodels._kernels import correlation
 from farm.metamodels._posterior import Exact
 from farm.metamodels._shapes import edge
+from farm.rows import Floats
 
 
-def _ordered(process: p.Process) -> Array:
+def _ordered(process: p.Process) -> Floats:
     """A unit vector for each factor that is not categorical."""
     sizes = np.bincount(process.owner)
     return np.asarray(np.eye(len(sizes))[sizes == 1])
 
 
-def active_direction(guide: p.Process, sample: p.Sample) -> Array:
+def active_direction(guide: p.Process, sample: p.Sample) -> Floats:
     """The direction in which a fitted process varies most (Constantine's active subspace)."""
     posterior, axes = Exact(guide, sample), _ordered(guide)
     here = posterior.mean(sample.unit, sample.basis)
@@ -25,14 +25,14 @@ def active_direction(guide: p.Process, sample: p.Sample) -> Array:
     return np.asarray(direction * np.sign(direction[np.abs(direction).argmax()]))
 
 
-def pointed(process: p.Process, direction: Array) -> p.Process:
+def pointed(process: p.Process, direction: Floats) -> p.Process:
     vector = process.vector.copy()
     p.per_factor(vector)[p.DIRECTION] = direction
     p.per_factor(vector)[p.WARP] = 0.0
     return process.at(vector)
 
 
-def edge_starts(process: p.Process, direction: Array, sample: p.Sample) -> list[p.Process]:
+def edge_starts(process: p.Process, direction: Floats, sample: p.Sample) -> list[p.Process]:
     """The step and the kink that explain most of what a very smooth process cannot."""
     directions = np.vstack([_ordered(process), direction / direction.max()])
     along = (sample.unit - 0.5) @ directions[:, process.owner].T

@@ -10,9 +10,9 @@ from scipy import sparse
 from scipy.linalg import lapack
 from scipy.spatial import KDTree
 
-from farm.metamodels._columns import Array, Index
 from farm.metamodels._posterior import Belief
 from farm.metamodels._process import VAGUE, Process, Sample, factorise, solve_lower
+from farm.rows import Floats, Ints
 
 _NEIGHBOURS = 24
 _LANDMARKS = 500
@@ -20,7 +20,7 @@ _BATCH = 128  # points whose neighbourhoods are in memory at once
 _JITTER = 1e-12
 
 
-def _earlier_neighbours(x: Array, order: Index) -> Index:
+def _earlier_neighbours(x: Floats, order: Ints) -> Ints:
     """For each point, its nearest among those before it in the order; -1 where there are none."""
     found = np.full((len(x), _NEIGHBOURS), -1)
     start = 0
@@ -57,10 +57,10 @@ class Vecchia:
         self._blocks = self._remainders(self._x, self._low_rank, self._near)
         self.observe(sample)
 
-    def _project(self, x: Array) -> Array:
+    def _project(self, x: Floats) -> Floats:
         return solve_lower(self._root, self.process.stationary(x, self._landmarks).T).T
 
-    def _remainders(self, x: Array, low_rank: Array, near: Index) -> Array:
+    def _remainders(self, x: Floats, low_rank: Floats, near: Ints) -> Floats:
         """The covariance that the features leave, among each point's neighbours and (last) it."""
         size = near.shape[1] + 1
         blocks = np.empty((len(x), size, size))
@@ -72,7 +72,7 @@ class Vecchia:
             blocks[rows] -= features @ features.swapaxes(1, 2)
         return blocks
 
-    def _regress(self, blocks: Array, near: Index) -> tuple[sparse.csr_array, Array]:
+    def _regress(self, blocks: Floats, near: Ints) -> tuple[sparse.csr_array, Floats]:
         """The weights of each point's neighbours, and the variance that they leave."""
         jitter, own = _JITTER * self.process.variance, np.arange(_NEIGHBOURS)
         weights = np.empty(near.shape)
@@ -90,7 +90,7 @@ class Vecchia:
         )
         return sparse.csr_array(entries, shape=(len(near), len(self._x))), left
 
-    def _whitened(self) -> Array:
+    def _whitened(self) -> Floats:
         return np.hstack([self._whitener @ self._low_rank, self._whitener @ self._terms])
 
     def observe(self, sample: Sample) -> None:
@@ -109,21 +109,21 @@ class Vecchia:
             self._coefficients += solve_lower(self._factor, step, transposed=True)
             residual = target - white @ self._coefficients
         self.trend = self._coefficients[-sample.basis.shape[1] :]
-        self.weights: Array = self._whitener.T @ residual
+        self.weights: Floats = self._whitener.T @ residual
 
     def settle(self) -> None:
         del self._blocks
 
-    def leave_one_out(self, inflation: float) -> tuple[Array, Array]:
+    def leave_one_out(self, inflation: float) -> tuple[Floats, Floats]:
         whole = self._whitener.power(2).sum(axis=0)
         spent = solve_lower(self._factor, (self._whitener.T @ self._whitened()).T)
         precision = np.maximum(whole - np.einsum("ij,ij->j", spent, spent), 1e-14 * whole)
         return precision, inflation * np.maximum(1 / precision - self.noise, 0.0)
 
-    def mean(self, unit: Array, basis: Array) -> Array:
+    def mean(self, unit: Floats, basis: Floats) -> Floats:
         return self.belief(unit, basis, 1.0).mean
 
-    def belief(self, unit: Array, basis: Array, inflation: float) -> Belief:
+    def belief(self, unit: Floats, basis: Floats, inflation: float) -> Belief:
         x, polynomials = self.process.embed(unit)
         low_rank = self._project(x)
         near = np.asarray(self._tree.query(x, _NEIGHBOURS)[1])

@@ -8,17 +8,18 @@ import pandas as pd
 from sklearn.base import clone
 
 from farm.errors import InputError
-from farm.metamodels._columns import Array, Index, read_outputs, take_rows
+from farm.metamodels._columns import read_outputs, take_rows
 from farm.metamodels._points import gather_runs
 from farm.metamodels._process import factorise, solve_lower
 from farm.metamodels.kriging import Kriging
+from farm.rows import Floats, Ints
 
 __all__ = ["parametric_variance", "resampled_variance"]
 
 
 def parametric_variance(
     metamodel: Kriging, X: Any, y: Any, at: Any, *, resamples: int = 100, rng: Any = None
-) -> Array:
+) -> Floats:
     """The mean squared error of the prediction at each row of `at`, by parametric bootstrap.
 
     A copy of the metamodel is fitted to the runs. Each resample draws a surface from the process
@@ -71,7 +72,7 @@ def resampled_variance(
     denominators: Any = None,
     resamples: int = 100,
     rng: Any = None,
-) -> Array:
+) -> Floats:
     """The variance of the prediction at each row of `at`, by resampling each point's replicates.
 
     It assumes no distribution, and serves any scikit-learn regressor. A `Kriging` starts each
@@ -101,7 +102,7 @@ def resampled_variance(
     if replicate is not None:
         number = pd.factorize(read_outputs(replicate, len(y), "replicate"), sort=True)[0]
 
-    def runs(rows: Index) -> tuple[Any, Array]:
+    def runs(rows: Ints) -> tuple[Any, Floats]:
         """Runs whose mean at each point is the ratio of sums, and whose spread is the ratio's."""
         point, total = of_run[rows], np.bincount(of_run[rows], lengths[rows])
         ratio = (np.bincount(point, y[rows]) / total)[point]
@@ -116,7 +117,7 @@ def resampled_variance(
     return np.asarray(np.var(predictions, axis=0, ddof=1))
 
 
-def _draw(of_run: Index, number: Index | None, rng: np.random.Generator) -> Index:
+def _draw(of_run: Ints, number: Ints | None, rng: np.random.Generator) -> Ints:
     """The rows of one resample."""
     if number is None:
         order, count = np.argsort(of_run, kind="stable"), np.bincount(of_run)
@@ -128,7 +129,7 @@ def _draw(of_run: Index, number: Index | None, rng: np.random.Generator) -> Inde
     return np.repeat(np.arange(len(number)), times)
 
 
-def _refit(fitted: Any, X: Any, y: Array) -> Any:
+def _refit(fitted: Any, X: Any, y: Floats) -> Any:
     if not isinstance(fitted, Kriging):
         return clone(fitted).fit(X, y)
     # A fit replaces an estimator's attributes and never alters them, so a shallow copy is safe.

@@ -11,10 +11,11 @@ from sklearn.preprocessing import PolynomialFeatures
 from sklearn.utils.validation import check_is_fitted
 
 from farm.errors import InputError
-from farm.metamodels._columns import Array, Encoding, Table, own_terms, read_outputs
+from farm.metamodels._columns import Encoding, Table, own_terms, read_outputs
 from farm.metamodels._points import Points
 from farm.metamodels.validation import Validation
 from farm.metamodels.variogram import Variogram, empirical_variogram
+from farm.rows import Floats
 
 __all__ = ["DetrendedKriging"]
 
@@ -42,7 +43,7 @@ class DetrendedKriging(RegressorMixin, BaseEstimator):  # type: ignore[misc]
 
     def __init__(
         self,
-        trend: int | Callable[[Array], Any] = 1,
+        trend: int | Callable[[Floats], Any] = 1,
         *,
         variogram: str = "linear",
         nugget: bool = False,
@@ -88,21 +89,21 @@ class DetrendedKriging(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             self.feature_names_in_ = np.array(table.names, dtype=object)
         return self
 
-    def _terms(self, table: Table, unit: Array) -> Array:
+    def _terms(self, table: Table, unit: Floats) -> Floats:
         if callable(self.trend):
             return own_terms(self.trend, self._encoding.numeric(table))
         return np.asarray(PolynomialFeatures(self.trend).fit_transform(2 * unit - 1))
 
-    def _bordered(self, unit: Array) -> Array:
+    def _bordered(self, unit: Floats) -> Floats:
         distance = cdist(unit, self._points.unit)
         distance[distance < 1e-8] = 0.0  # the same point, as replicates are told
         return np.column_stack([self._shape(distance), np.ones(len(unit))])
 
     @overload
-    def predict(self, X: Any, return_std: Literal[False] = False) -> Array: ...
+    def predict(self, X: Any, return_std: Literal[False] = False) -> Floats: ...
     @overload
-    def predict(self, X: Any, return_std: Literal[True]) -> tuple[Array, Array]: ...
-    def predict(self, X: Any, return_std: bool = False) -> Array | tuple[Array, Array]:
+    def predict(self, X: Any, return_std: Literal[True]) -> tuple[Floats, Floats]: ...
+    def predict(self, X: Any, return_std: bool = False) -> Floats | tuple[Floats, Floats]:
         """The trend plus the interpolated residual at each row, and if asked the standard error."""
         check_is_fitted(self)
         table = Table.read(X).matched(
@@ -110,7 +111,7 @@ class DetrendedKriging(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         )
         unit = self._encoding.unit(table)
         terms = (self._terms(table, unit) - self._centre) / self._scale
-        mean: Array = self._level + terms @ self._coefficients
+        mean: Floats = self._level + terms @ self._coefficients
         variance = np.zeros(len(unit))
         step = max(_CHUNK // len(self._points), 1)
         for start in range(0, len(unit), step):

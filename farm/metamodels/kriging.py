@@ -11,7 +11,7 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import NotFittedError
 
 from farm.errors import InputError
-from farm.metamodels._columns import Array, Encoding, Index, Table, own_terms, read_outputs
+from farm.metamodels._columns import Encoding, Table, own_terms, read_outputs
 from farm.metamodels._ensemble import Ensemble, Learnt
 from farm.metamodels._plan import is_binary, is_exact, read_settings, starting_point
 from farm.metamodels._points import Points, coarsen
@@ -19,6 +19,7 @@ from farm.metamodels._process import POWER, WARP, per_factor
 from farm.metamodels._search import Search
 from farm.metamodels.threads import on_one_thread
 from farm.metamodels.validation import Validation
+from farm.rows import Floats, Ints
 
 __all__ = ["Kriging"]
 
@@ -80,7 +81,7 @@ class Kriging(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self,
         *,
         kernel: str = "auto",
-        trend: str | Callable[[Array], Any] = "auto",
+        trend: str | Callable[[Floats], Any] = "auto",
         output_transform: str = "auto",
         warp: bool = True,
         noise_model: str = "auto",
@@ -115,30 +116,30 @@ class Kriging(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         earlier = getattr(self, "parameters_", None) if self.warm_start else None
         return self._fit(table, read_outputs(y, len(table)), earlier)
 
-    def _fit(self, table: Table, y: Array, earlier: dict[str, Any] | None) -> Self:
-        choices = read_settings(self)
+    def _fit(self, table: Table, y: Floats, earlier: dict[str, Any] | None) -> Self:
+        settings = read_settings(self)
         encoding = Encoding.learn(table, self.categorical, self.log, self.bounds)
         # Work on [0, 1], so that units cannot matter. The logarithm needs its zero kept.
-        origin = 0.0 if choices.transform == "log" else float(y.min())
+        origin = 0.0 if settings.transform == "log" else float(y.min())
         record: dict[str, Any] = {
             "format": _FORMAT,
-            "settings": asdict(choices),
+            "settings": asdict(settings),
             "encoding": asdict(encoding),
             "origin": origin,
             "scale": float(np.abs(y - origin).max()) or 1.0,
             "learnt": None,
         }
         points, basis, of_run = self._gather(encoding, table, y, record)
-        if choices.transform == "log" and points.mean.min() <= 0:
+        if settings.transform == "log" and points.mean.min() <= 0:
             raise InputError(
                 f"The runs at row {points.row[points.mean.argmin()]} have a mean that is not "
                 'positive, so it has no logarithm. Use output_transform="auto".'
             )
-        if np.ptp(points.mean) > 1e-7 or (choices.noise != "none" and np.ptp(y) > 0):
-            exact = is_exact(choices, points, y)
-            binary = not exact and is_binary(choices, y)
-            coarse = points.coarsened(relative=choices.transform == "log")
-            search = Search(choices, coarse, coarsen(basis), encoding.owner, binary)
+        if np.ptp(points.mean) > 1e-7 or (settings.noise != "none" and np.ptp(y) > 0):
+            exact = is_exact(settings, points, y)
+            binary = not exact and is_binary(settings, y)
+            coarse = points.coarsened(relative=settings.transform == "log")
+            search = Search(settings, coarse, coarsen(basis), encoding.owner, binary)
             start = starting_point(earlier, record, search, exact)
             record["learnt"] = (search.resume(start) if start else search.run(exact)).record()
         return self._condition(encoding, record, points, basis, of_run)
@@ -152,11 +153,11 @@ class Kriging(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         cannot describe set off a search: a new level, a column that has begun to vary, an output
         that has, or replicates that differ where there was no noise.
         """
-        choices = read_settings(self)
+        settings = read_settings(self)
         record = self._fitted().parameters_ if parameters is None else copy.deepcopy(parameters)
         if not isinstance(record, dict) or record.get("format") != _FORMAT:
             raise InputError("parameters is not the parameters_ of a Kriging fit. Fit again.")
-        if record["settings"] != vars(choices):
+        if record["settings"] != vars(settings):
             raise InputError("parameters come from a Kriging with other settings. Fit again.")
         encoding = Encoding(**record["encoding"])
         table = encoding.adopt(Table.read(X), type(self).__name__)
@@ -166,15 +167,15 @@ class Kriging(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             return self._fit(table, y, None)
         points, basis, of_run = self._gather(encoding, table, y, record)
         kind = record["learnt"]["noise"]["kind"]
-        if (kind == "none" and is_exact(choices, points, y) is False) or (
+        if (kind == "none" and is_exact(settings, points, y) is False) or (
             kind == "binary" and not np.isin((y - record["origin"]) / record["scale"], (0, 1)).all()
         ):
             return self._fit(table, y, None)
         return self._condition(encoding, record, points, basis, of_run)
 
     def _gather(
-        self, encoding: Encoding, table: Table, y: Array, record: dict[str, Any]
-    ) -> tuple[Points, Array, Index]:
+        self, encoding: Encoding, table: Table, y: Floats, record: dict[str, Any]
+    ) -> tuple[Points, Floats, Ints]:
         """The points on the scales of a fit, the trend's terms at them, and each run's point."""
         unit = encoding.unit(table)
         points, of_run = Points.gather(unit, (y - record["origin"]) / record["scale"])
@@ -185,8 +186,8 @@ class Kriging(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         encoding: Encoding,
         record: dict[str, Any],
         points: Points,
-        basis: Array,
-        of_run: Index,
+        basis: Floats,
+        of_run: Ints,
     ) -> Self:
         self._ensemble: Ensemble | None = None
         if record["learnt"] is not None:
@@ -245,11 +246,11 @@ class Kriging(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self.deterministic_ = learnt.noise.kind == "none"
 
     @overload
-    def predict(self, X: Any, return_std: Literal[False] = False) -> Array: ...
+    def predict(self, X: Any, return_std: Literal[False] = False) -> Floats: ...
     @overload
-    def predict(self, X: Any, return_std: Literal[True]) -> tuple[Array, Array]: ...
+    def predict(self, X: Any, return_std: Literal[True]) -> tuple[Floats, Floats]: ...
     @on_one_thread
-    def predict(self, X: Any, return_std: bool = False) -> Array | tuple[Array, Array]:
+    def predict(self, X: Any, return_std: bool = False) -> Floats | tuple[Floats, Floats]:
         """The expected output at each row, and if asked its standard error (without noise)."""
         unit, basis = self._locate(X)
         origin, scale = self.parameters_["origin"], self.parameters_["scale"]
@@ -265,7 +266,7 @@ class Kriging(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         return (mean, scale * np.sqrt(variance)) if return_std else mean
 
     @on_one_thread
-    def noise(self, X: Any) -> Array:
+    def noise(self, X: Any) -> Floats:
         """The variance of one run at each row."""
         unit, basis = self._locate(X)
         if self._ensemble is None:
@@ -273,7 +274,7 @@ class Kriging(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         return np.asarray(self._ensemble.noise(unit, basis) * self.parameters_["scale"] ** 2)
 
     @on_one_thread
-    def covariance(self, A: Any, B: Any = None) -> Array:
+    def covariance(self, A: Any, B: Any = None) -> Floats:
         """The posterior covariance of the expected output between the rows of A and B (or A).
 
         It is positive semi-definite, and its diagonal is the square of `predict`'s standard error.
@@ -313,7 +314,7 @@ class Kriging(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             raise NotFittedError("This Kriging is not fitted yet. Call fit(X, y) first.")
         return self
 
-    def _locate(self, X: Any) -> tuple[Array, Array]:
+    def _locate(self, X: Any) -> tuple[Floats, Floats]:
         """The rows of X on the unit cube, and the trend's terms there."""
         encoding = self._fitted()._encoding
         table = Table.read(X).matched(encoding.names, self.n_features_in_, type(self).__name__)
@@ -321,8 +322,8 @@ class Kriging(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         return unit, self._basis(encoding, table, unit, self.parameters_)
 
     def _basis(
-        self, encoding: Encoding, table: Table, unit: Array, record: dict[str, Any]
-    ) -> Array:
+        self, encoding: Encoding, table: Table, unit: Floats, record: dict[str, Any]
+    ) -> Floats:
         terms = [np.ones(len(unit))]
         if callable(self.trend):
             own = own_terms(self.trend, encoding.numeric(table))

@@ -9,8 +9,9 @@ from scipy.stats import chi2, norm
 from sklearn.base import clone
 
 from farm.errors import InputError
-from farm.metamodels._columns import Array, Index, take_rows
+from farm.metamodels._columns import take_rows
 from farm.metamodels._points import gather_runs
+from farm.rows import Floats, Ints
 
 __all__ = ["Validation", "holdout", "leave_one_out"]
 
@@ -27,12 +28,12 @@ class Validation:
         noise: the variance of the observed mean; 0 where it is not known.
     """
 
-    rows: Index
-    observed: Array
-    predicted: Array
-    std: Array | None
-    noise: Array
-    residuals: Array = field(init=False)
+    rows: Ints
+    observed: Floats
+    predicted: Floats
+    std: Floats | None
+    noise: Floats
+    residuals: Floats = field(init=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "residuals", self.observed - self.predicted)
@@ -72,7 +73,7 @@ class Validation:
         return float(np.allclose(self.predicted, self.observed, rtol=1e-9, atol=0))
 
     @property
-    def standardised(self) -> Array:
+    def standardised(self) -> Floats:
         """Residuals over their standard deviation, noise included; NaN if there is no `std`."""
         if self.std is None:
             return np.full(len(self.observed), np.nan)
@@ -155,7 +156,7 @@ def holdout(metamodel: Any, X: Any, y: Any) -> Validation:
     return Validation(first[order], points.mean[order], predicted, std, noise)
 
 
-def _predict(metamodel: Any, X: Any) -> tuple[Array, Array | None]:
+def _predict(metamodel: Any, X: Any) -> tuple[Floats, Floats | None]:
     try:
         mean, std = metamodel.predict(X, return_std=True)
     except TypeError:  # the metamodel gives no standard error

@@ -8,8 +8,9 @@ from scipy.optimize import minimize_scalar, nnls
 from scipy.spatial.distance import pdist
 
 from farm.errors import InputError, suggest
-from farm.metamodels._columns import Array, Encoding, Index, Table, read_outputs
+from farm.metamodels._columns import Encoding, Table, read_outputs
 from farm.metamodels._points import Points
+from farm.rows import Floats, Ints
 
 __all__ = ["EmpiricalVariogram", "Variogram", "empirical_variogram"]
 
@@ -34,7 +35,7 @@ class Variogram:
         """The level that the curve approaches; infinite if it is a rising line."""
         return self.nugget + (self.slope * self.range if self.slope else 0.0)
 
-    def __call__(self, distance: Any) -> Array:
+    def __call__(self, distance: Any) -> Floats:
         h = np.asarray(distance, dtype=float)
         rise = h if np.isinf(self.range) else -self.range * np.expm1(-h / self.range)
         return np.where(h > 0, self.nugget + self.slope * rise, 0.0)
@@ -44,9 +45,9 @@ class Variogram:
 class EmpiricalVariogram:
     """Per lag: the mean distance, half the mean squared difference, and the number of pairs."""
 
-    lags: Array
-    semivariances: Array
-    pairs: Index
+    lags: Floats
+    semivariances: Floats
+    pairs: Ints
 
     def fit(self, model: str = "linear", *, nugget: bool = True) -> Variogram:
         """The "linear" or "exponential" curve of least squares, with no negative coefficient."""

@@ -6,13 +6,13 @@ import numpy as np
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from farm.history import Floats, Ints
 from farm.outcome import OK
 from farm.report import _facts as facts
 from farm.report import _style as style
 from farm.report._influence import ranking
-from farm.report._words import duration_unit, percent, points_text, scenario_labels
+from farm.report._words import duration_unit, points_text, rough_percent, scenario_labels
 from farm.result import Result
+from farm.rows import Floats, Ints
 from farm.text import counted
 
 _BINS = 500
@@ -267,7 +267,7 @@ def timeline(result: Result) -> go.Figure:
         note += " At a dotted line the experiment was started again, with new workers."
     else:
         share = min(float(seconds.sum()) / (total * workers), 1.0)
-        note += f" The model had {percent(share)} of the workers' time."
+        note += f" The model had {rough_percent(share)} of the workers' time."
     height = 150 + 16 * len(busy)
     return style.finish(figure, "What the workers did", note, height=height)
 

@@ -14,7 +14,7 @@ from farm.report import _facts as facts
 from farm.report import _influence as influence
 from farm.report import _style as style
 from farm.report._grids import column_of
-from farm.report._words import digits_for, levels, number, percent, values_text
+from farm.report._words import digits_for, levels, number, rough_percent, values_text
 from farm.result import Result
 from farm.text import counted
 
@@ -57,7 +57,8 @@ def sobol(result: Result, output: str | None = None) -> go.Figure:
         "indices). Thin lines are 95% intervals."
     )
     if len(rest := every["total"].iloc[_MOST_ROWS:]):
-        note += f" None of the other {len(rest):,} has more than {percent(max(rest.max(), 0.001))}."
+        most = rough_percent(max(rest.max(), 0.001))
+        note += f" None of the other {len(rest):,} has more than {most}."
     warning = facts.kriging(result, name)[1].warning
     note += _notes(every, warning) + facts.thinning(result)
     height = style.rows_height(len(table)) + 8 * len(table)
@@ -251,7 +252,7 @@ def tree(result: Result, output: str | None = None) -> go.Figure:
     note = (
         "Each condition narrows down the one that it hangs from. The dot is the mean where they "
         "hold, and the line one standard deviation among those points. The rules explain "
-        f"{percent(max(grown.q_squared, 0))} of the variation at unseen points."
+        f"{rough_percent(max(grown.q_squared, 0))} of the variation at unseen points."
     )
     warning = "These rules predict little. Take them as hints." if grown.q_squared < 0.2 else None
     title = f"Rules of thumb for {name} (a regression tree)"

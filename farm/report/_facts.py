@@ -13,9 +13,9 @@ from scipy.special import stdtrit
 
 from farm._siblings import designs
 from farm.errors import InputError
-from farm.history import Floats, Ints
 from farm.ledger import Table
 from farm.result import Result
+from farm.rows import Floats, Ints
 
 if TYPE_CHECKING:
     from farm.metamodels.kriging import Kriging

@@ -7,9 +7,9 @@ import numpy as np
 
 from farm._siblings import designs
 from farm.errors import InputError, suggest, users_input
-from farm.history import Floats
 from farm.report._facts import covered, kriging, point_means, some
 from farm.result import Result
+from farm.rows import Floats
 
 MOST_LEVELS = 25
 """Of a categorical factor, along an axis."""

@@ -7,9 +7,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from farm import analysis
-from farm.history import Floats
 from farm.report import _facts as facts
 from farm.result import Result
+from farm.rows import Floats
 
 
 @facts.once

@@ -15,10 +15,10 @@ from farm.report._record import what_failed, what_was_run
 from farm.report._words import (
     digits_for,
     estimate,
-    listed,
+    in_prose,
     number,
-    percent,
     points_text,
+    rough_percent,
     values_text,
 )
 from farm.result import Result
@@ -86,7 +86,7 @@ def _trust(result: Result, output: str) -> Finding:
     if check.warning:
         return Finding(check.warning, doubtful=True)
     grade = "very well" if found.q2 >= 0.95 else "well" if found.q2 >= 0.8 else "only roughly"
-    share, miss = percent(min(found.q2, 0.9999)), number(found.eimse**0.5, 2)
+    share, miss = rough_percent(min(found.q2, 0.9999)), number(found.eimse**0.5, 2)
     text = f"{output} is predicted {grade}: {share} of the variation, and a typical miss of {miss}."
     if output == facts.focus(result):
         text = (
@@ -137,7 +137,7 @@ def _gaps(result: Result) -> list[Finding]:
         "{} from {} to {}".format(region.names[j], *values_text(result, j, covered[j]))
         for j in np.flatnonzero((covered != region.bounds).any(axis=1)).tolist()
     ]
-    text = f"The successful runs cover only {listed(spans, 3)}. They say nothing of the rest."
+    text = f"The successful runs cover only {in_prose(spans, 3)}. They say nothing of the rest."
     return [Finding(text, doubtful=True)] if spans and result._history.ok.sum() > 1 else []
 
 
@@ -191,7 +191,7 @@ def _effects(result: Result, output: str) -> str:
     if not len(found):
         return f"No factor has an effect on {output} that chance could not explain."
     region, terms = result._history.region, [str(term) for term in found.index]
-    text = f"{output} depends on {listed(terms, 8)}{', in that order' * (len(terms) > 1)}."
+    text = f"{output} depends on {in_prose(terms, 8)}{', in that order' * (len(terms) > 1)}."
     if any(term not in region.names and re.search("[*^]", term) for term in terms[:9]):
         text += " (A * marks an interaction, and ^2 a bend.)"
     if terms[0] in region.names:
@@ -212,14 +212,14 @@ def _shares(result: Result, output: str) -> str:
     total = influence.indices(result, output)["total"]
     main = output == facts.focus(result)
     major = total[total >= min(0.05, total.iloc[0])].head(5 if main else 3)
-    shares = [f"{name} ({percent(min(share, 0.9999))})" for name, share in major.items()]
+    shares = [f"{name} ({rough_percent(min(share, 0.9999))})" for name, share in major.items()]
     shares[0] = f"{shares[0][:-1]} of its variation)"
     text = f"{output} depends most on {shares[0]}"
-    text += f", then on {listed(shares[1:])}." if len(shares) > 1 else "."
+    text += f", then on {in_prose(shares[1:])}." if len(shares) > 1 else "."
     if main and len(rest := total.iloc[len(major) :]):
         who = f"The share of {rest.index[0]} is"
         who = who if len(rest) == 1 else f"The other {len(rest):,} each have a share of"
-        text += f" {who} {percent(max(rest.iloc[0], 0.01))} or less."
+        text += f" {who} {rough_percent(max(rest.iloc[0], 0.01))} or less."
     if main and major.sum() > 1.02:
         text += " Shares overlap where factors interact."
     return text

@@ -1,17 +1,14 @@
 """What was run and what failed, in sentences. It fits nothing, so a notebook can afford it."""
 
-import re
 from collections.abc import Mapping
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import jinja2
 
 from farm._siblings import designs
-from farm.report._facts import once
-from farm.report._words import listed, number, percent, shorten
+from farm.report._words import in_prose, number, rough_percent, shorten
 from farm.result import Result
-from farm.status import last_line
 from farm.text import counted, duration, inert
 
 _STATES = {
@@ -31,7 +28,6 @@ _PURPOSES = {
     "select_best": "The runs were chosen to select the best scenario.",
     "optimize": "The runs were chosen to find the best point.",
 }
-_DIGITS = re.compile(r"-?\d[\d.e+-]*")
 _FAILURES = {"error": "with an error", "timeout": "by timing out", "crash": "by crashing"}
 
 
@@ -51,13 +47,13 @@ def template(name: str) -> jinja2.Template:
 def title(result: Result, facts: Mapping[str, Any]) -> str:
     if facts["model"]:
         return f"Experiment on {facts['model']}"
-    return f"Runs of {listed(result.outputs, 3)}" if result.outputs else "Experiment"
+    return f"Runs of {in_prose(result.outputs, 3)}" if result.outputs else "Experiment"
 
 
 def what_was_run(result: Result, facts: Mapping[str, Any]) -> str:
     """`facts` are those of `farm.status.status`."""
     names = facts["factors"]
-    varied = listed(names) if len(names) <= 4 else counted(len(names), "factor")
+    varied = in_prose(names) if len(names) <= 4 else counted(len(names), "factor")
     varying = f"varying {varied or 'no factor'}"
     runs = counted(facts["runs"], "run")
     if facts["budget"] and facts["runs"] < facts["budget"]:
@@ -67,7 +63,7 @@ def what_was_run(result: Result, facts: Mapping[str, Any]) -> str:
         sentences = [f"No run has finished yet. The experiment is {varying}."]
     if not result._ledger.events:
         return sentences[0]
-    if names and facts["runs"]:
+    if names and facts["runs"] and facts["strategy"] in _PURPOSES:
         sentences.append(_PURPOSES[facts["strategy"]])
     if facts["model_seconds"]:
         sentences.append(f"The model took {duration(facts['model_seconds'])} in all.")
@@ -79,38 +75,20 @@ def what_was_run(result: Result, facts: Mapping[str, Any]) -> str:
     return " ".join(sentences)
 
 
-class Reason(NamedTuple):
-    """Failures whose messages differ only in their numbers, by the first of them."""
-
-    line: str
-    message: str
-    rows: list[int]
-
-
-@once
-def reasons(result: Result) -> list[Reason]:
-    """Why runs failed, the commonest reason first."""
-    found: dict[str, Reason] = {}
-    for row, message in result._ledger.messages().items():
-        line = last_line(message)
-        found.setdefault(_DIGITS.sub("", line), Reason(line, message, [])).rows.append(row)
-    return sorted(found.values(), key=lambda reason: -len(reason.rows))
-
-
 def what_failed(result: Result, facts: Mapping[str, Any]) -> str:
     failed, runs = facts["failed"], facts["runs"]
     if not failed:
         return "No run failed."
     ways = {how: n for status, how in _FAILURES.items() if (n := facts["statuses"][status])}
-    how = ": " + listed(f"{n:,} {how}" for how, n in ways.items()) if len(ways) > 1 else ""
+    how = ": " + in_prose(f"{n:,} {how}" for how, n in ways.items()) if len(ways) > 1 else ""
     text = (
-        f"{failed:,} of {runs:,} runs ({percent(failed / runs)}) failed{how}. The results describe "
-        "only the runs that succeeded."
+        f"{failed:,} of {runs:,} runs ({rough_percent(failed / runs)}) failed{how}. "
+        "The results describe only the runs that succeeded."
     )
     if failed == runs:
         text = f"Every run failed{how}, so there are no results."
-    first, *others = reasons(result)
-    which = f"The commonest reason ({counted(len(first.rows), 'run')})" if others else "The reason"
+    first, *others = result._reasons
+    which = f"The commonest reason ({counted(len(first.runs), 'run')})" if others else "The reason"
     return f"{text} {which}: “{first.line}”" if first.line else text
 
 

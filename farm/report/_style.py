@@ -8,9 +8,9 @@ import numpy as np
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from farm.history import Floats
 from farm.report._words import factor_title, levels, number, shorten
 from farm.result import Result
+from farm.rows import Floats
 from farm.text import inert
 
 # Okabe and Ito's palette and Viridis, which readers with any colour blindness can tell apart.

@@ -8,13 +8,13 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from farm.errors import InputError
-from farm.history import Floats
 from farm.report import _facts as facts
 from farm.report import _grids as grids
 from farm.report import _style as style
 from farm.report._influence import ranking
 from farm.report._words import levels, points_text
 from farm.result import Result
+from farm.rows import Floats
 
 _MOST_MEANS = 1000
 

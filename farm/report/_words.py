@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from farm.history import Floats
 from farm.result import Result
+from farm.rows import Floats
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -33,7 +33,7 @@ def estimate(mean: float, half_width: float) -> str:
     return f"{number(mean, digits_for(mean, half_width))} ± {number(half_width, 2)}"
 
 
-def percent(share: float) -> str:
+def rough_percent(share: float) -> str:
     """A share that is never rounded to all or nothing."""
     if 0.999 < share < 1:
         return "over 99.9%"
@@ -42,7 +42,8 @@ def percent(share: float) -> str:
     return f"{share:.1%}" if 0.99 < share < 1 or 0 < share < 0.01 else f"{share:.0%}"
 
 
-def listed(items: Iterable[str], most: int = 6) -> str:
+def in_prose(items: Iterable[str], most: int = 6) -> str:
+    """As in `a, b and c`."""
     items = list(items)
     if len(items) > most + 1:
         items = [*items[:most], f"{len(items) - most:,} more"]

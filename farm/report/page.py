@@ -15,7 +15,7 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
-from farm.files._writing import write_whole
+from farm.files.whole import write_whole
 from farm.metamodels.threads import on_one_thread
 from farm.report import _checks, _course, _effects, _robust, _scenarios, _slices, _surface
 from farm.report import _facts as facts
@@ -188,18 +188,18 @@ def _cell(value: Any) -> str:
 
 def _reasons(result: Result) -> dict[str, Any]:
     """The commonest reasons for failure, each with its count and its first run."""
-    ledger, reasons = result._ledger, record.reasons(result)
+    ledger, reasons = result._ledger, result._reasons
     points, point = ledger.points["values"], ledger.runs["point"]
     shown = [
         {
             "reason": reason.line or "No reason was given.",
-            "count": f"{len(reason.rows):,}",
-            "where": points_text(result, points[point[reason.rows[:1]]])[0],
+            "count": f"{len(reason.runs):,}",
+            "where": points_text(result, points[point[reason.runs[:1]]])[0],
             "message": shorten(reason.message, 4000),
         }
         for reason in reasons[:_MOST_REASONS]
     ]
-    return {"shown": shown, "more": sum(len(each.rows) for each in reasons[_MOST_REASONS:])}
+    return {"shown": shown, "more": sum(len(each.runs) for each in reasons[_MOST_REASONS:])}
 
 
 def _settings(result: Result) -> dict[str, str]:

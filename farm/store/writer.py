@@ -7,6 +7,7 @@ root's consolidated metadata. A kill at any moment therefore leaves the last com
 import json
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from platform import python_version
@@ -22,6 +23,7 @@ _PACKAGES = ("simfarm", "numpy", "scipy", "scikit-learn", "distributed", "xarray
 _LONGEST_SETTING = 10_000
 
 
+@cache
 def package_versions() -> dict[str, str]:
     found = {"python": python_version()}
     for package in _PACKAGES:

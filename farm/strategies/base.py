@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self
 
 from farm._siblings import designs
 from farm.errors import InputError
-from farm.history import Floats, History, Ints
+from farm.history import History
+from farm.rows import Floats, Ints
 from farm.settings import check_fields, check_keys
 
 if TYPE_CHECKING:
@@ -85,6 +86,11 @@ class Strategy(ABC):
     @abstractmethod
     def planner(self, history: History) -> Planner:
         """Called before any worker starts or anything is stored, so refuse bad input here."""
+
+    @property
+    def named_outputs(self) -> list[str]:
+        """The outputs that its settings name. A store that has others refuses it at the start."""
+        return [name] if (name := getattr(self, "output", None)) else []
 
     @property
     def prefers_common_random_numbers(self) -> bool:

@@ -7,11 +7,13 @@ import numpy as np
 
 from farm._siblings import designs
 from farm.errors import InputError
-from farm.history import Floats, History, Ints, distinct_rows
+from farm.history import History
+from farm.rows import Floats, Ints, distinct_rows
 from farm.settings import Count, Positive, Probability
 from farm.strategies.base import Choice, Conclusion, Planner, Stop
 from farm.strategies.on_design import OnDesign
 from farm.strategies.precision import more_replicates
+from farm.text import percent
 
 _LAST = {"last": True}
 
@@ -94,7 +96,7 @@ class Fixed(OnDesign):
             )
             summary += (
                 f" {np.count_nonzero(short):,} of them fall short of a precision of "
-                f"{100 * self.precision:g}%."
+                f"{percent(self.precision)}."
             )
         return Conclusion(summary)
 

@@ -13,7 +13,8 @@ import numpy as np
 
 from farm._siblings import designs
 from farm.errors import InputError, users_input
-from farm.history import Floats, History
+from farm.history import History
+from farm.rows import Floats
 from farm.settings import Count, check_keys
 from farm.strategies.base import Strategy
 

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from farm.history import Floats, History, Ints, Runs, occurrence
+from farm.history import History
+from farm.rows import Floats, Ints, occurrence, run_keys, split_keys
 
 HOPELESS = 10
 """A point is given up if no more than one run in this many succeeds."""
@@ -17,36 +18,32 @@ class Replicates:
     """One output by point and replicate. The point −1 stands for any that is not in the store."""
 
     def __init__(self, history: History, output: str | None) -> None:
-        done = _keys(history.finished)
-        point = done >> 32
-        self.finished = np.append(history.count(point[done & 0xFFFFFFFF == occurrence(point)]), 0)
+        done = np.sort(history.finished.key())
+        point, replicate = split_keys(done)
+        self.finished = np.append(history.count(point[replicate == occurrence(point)]), 0)
         """How many replicates of each point are in, counted from the first up to a gap."""
-        self._planned = np.sort(np.append(done, _keys(history.pending)))
+        self._planned = np.sort(np.append(done, history.pending.key()))
         self._usable, self._values = np.array([np.iinfo(np.int64).max]), np.array([np.nan])
         if history.values:
             point, replicate, value = history.observations(output)
-            self._usable = np.append((point << 32) + replicate, self._usable)
+            self._usable = np.append(run_keys(point, replicate), self._usable)
             self._values = np.append(value, self._values)
 
     def values(self, points: Ints, stop: int, start: int = 0) -> Floats:
         """A row per point and a column per replicate; NaN where there is no number."""
-        keys = (points[:, None] << 32) + np.arange(start, stop)
+        keys = run_keys(points[:, None], np.arange(start, stop))
         place = self._usable.searchsorted(keys)
         return np.where(self._usable[place] == keys, self._values[place], np.nan)
 
     def missing(self, points: Ints, level: int, most: int | None = None) -> Ints:
         """The runs that each point lacks of its first `level`; with `most`, only the earliest."""
-        first = points << 32
+        first = run_keys(points, 0)
         have = self._planned.searchsorted(first + level) - self._planned.searchsorted(first)
         if most is None:
             return level - have
         row = np.repeat(np.arange(len(points)), np.minimum(level - have, most))
         earliest = np.argsort(have[row] + occurrence(row), kind="stable")[:most]
         return np.bincount(row[earliest], minlength=len(points))
-
-
-def _keys(runs: Runs) -> Ints:
-    return np.sort((runs.point << 32) + runs.replicate)
 
 
 def half_width(n: ArrayLike, variance: ArrayLike, error: float) -> Floats:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from farm.history import History, Ints
+from farm.history import History
+from farm.rows import Ints
 
 
 def more_replicates(

@@ -1,11 +1,11 @@
 """Pieces that the conclusions of several strategies share."""
 
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from farm._siblings import designs
-from farm.history import Floats, History
-from farm.text import counted, listed
+from farm.history import History
+from farm.rows import Floats
+from farm.text import counted, spelt
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -17,13 +17,8 @@ def plain(region: "designs.Region", point: Floats) -> dict[str, Any]:
 
 
 def named(region: "designs.Region", point: Floats) -> str:
-    values: Mapping[str, Any] = plain(region, point)
-    shown = {k: f"{v:.5g}" if isinstance(v, float) else v for k, v in values.items()}
-    return f"({listed([f'{name} = {shown[name]}' for name in region.names])})"
-
-
-def percent(share: float) -> str:
-    return f"{100 * share:g}%"
+    values = plain(region, point)
+    return f"({spelt({name: values[name] for name in region.names})})"
 
 
 def by_factors(region: "designs.Region", points: Floats) -> "pd.Index[Any]":

@@ -7,7 +7,7 @@ from scipy.stats import multivariate_normal
 
 from farm.metamodels import _process as p
 from farm.metamodels._kernels import PRODUCT, RADIAL, correlation
-from farm.metamodels._priors import Choices, prior
+from farm.metamodels._priors import Settings, prior
 from farm.metamodels._shapes import Transform, warp
 
 FORMS = [(kernel, "plain") for kernel in RADIAL + PRODUCT]
@@ -41,7 +41,7 @@ def test_gradient_matches_finite_differences(kernel, trend, restricted):
 
 def test_prior_gradient_matches_finite_differences():
     process, _ = case("matern52", "edge")
-    belief = prior(process, Choices([], [], "constant", "auto", True, "auto", "bayes"), True)
+    belief = prior(process, Settings([], [], "constant", "auto", True, "auto", "bayes"), True)
     numeric = approx_fprime(process.vector, lambda vector: belief.penalty(vector)[0], 1e-6)
     assert belief.penalty(process.vector)[1] == pytest.approx(numeric, abs=1e-4)
 

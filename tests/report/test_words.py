@@ -1,6 +1,6 @@
 import pytest
 
-from farm.report._words import estimate, listed, number, percent
+from farm.report._words import estimate, in_prose, number, rough_percent
 
 
 @pytest.mark.parametrize(
@@ -24,9 +24,9 @@ def test_a_mean_has_the_digits_that_its_interval_supports():
 
 
 def test_a_share_is_never_rounded_to_all_or_nothing():
-    shares = [percent(each) for each in (1e-6, 0.004, 0.5, 0.996, 0.99999)]
+    shares = [rough_percent(each) for each in (1e-6, 0.004, 0.5, 0.996, 0.99999)]
     assert shares == ["under 0.1%", "0.4%", "50%", "99.6%", "over 99.9%"]
 
 
 def test_lists():
-    assert [listed("abcde"[:n], 2) for n in (1, 3, 5)] == ["a", "a, b and c", "a, b and 3 more"]
+    assert [in_prose("abcde"[:n], 2) for n in (1, 3, 5)] == ["a", "a, b and c", "a, b and 3 more"]

@@ -8,25 +8,20 @@ import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import NotFittedError
 
+from farm.answer import Answer, answer
 from farm.errors import InputError, suggest
-from farm.metamodels._columns import Array, Encoding, Index, Table, read_outputs
+from farm.metamodels._columns import Encoding, Table, read_outputs
 from farm.metamodels.polynomial import _least_squares as least_squares
-from farm.metamodels.polynomial._answer import (
-    Answer,
-    answer,
-    interval,
-    p_value,
-    percent,
-    pooled_freedom,
-    risk,
-)
 from farm.metamodels.polynomial._lack_of_fit import LackOfFit, lack_of_fit
 from farm.metamodels.polynomial._noise import noise
-from farm.metamodels.polynomial._sample import Sample, gather, streams
 from farm.metamodels.polynomial._selection import select
 from farm.metamodels.polynomial._stationary import stationary_point
 from farm.metamodels.polynomial._terms import Coding, Column, matrix
+from farm.metamodels.sample import Sample, gather, streams
+from farm.metamodels.student import interval, p_value, pooled_freedom, risk
 from farm.metamodels.validation import Validation
+from farm.rows import Floats, Ints
+from farm.text import listed, percent
 
 _SETTINGS: dict[str, tuple[Any, ...]] = {
     "estimation": ("ols", "gls"),
@@ -114,7 +109,7 @@ class Polynomial(RegressorMixin, BaseEstimator):  # type: ignore[misc]
                 raise InputError(f"{name} = {value!r} is unknown. {advice}")
         return Coding(Encoding.learn(table, self.categorical, self.log, self.bounds), table)
 
-    def _fit(self, coding: Coding, coded: Array, sample: Sample, rows: Index) -> Self:
+    def _fit(self, coding: Coding, coded: Floats, sample: Sample, rows: Ints) -> Self:
         scaled = self._transformed(sample, rows)
         terms = coding.terms(self.order)
         columns = coding.columns(select(coding, coded, scaled, terms) if self.select else terms)
@@ -153,7 +148,7 @@ class Polynomial(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             self.feature_names_in_ = np.array(coding.names, dtype=object)
         return self
 
-    def _transformed(self, sample: Sample, rows: Index) -> Sample:
+    def _transformed(self, sample: Sample, rows: Ints) -> Sample:
         if self.output_transform == "none":
             return sample
         if sample.mean.min() <= 0:
@@ -180,16 +175,16 @@ class Polynomial(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         }
 
     @overload
-    def predict(self, X: Any, return_std: Literal[False] = False) -> Array: ...
+    def predict(self, X: Any, return_std: Literal[False] = False) -> Floats: ...
     @overload
-    def predict(self, X: Any, return_std: Literal[True]) -> tuple[Array, Array]: ...
-    def predict(self, X: Any, return_std: bool = False) -> Array | tuple[Array, Array]:
+    def predict(self, X: Any, return_std: Literal[True]) -> tuple[Floats, Floats]: ...
+    def predict(self, X: Any, return_std: bool = False) -> Floats | tuple[Floats, Floats]:
         """The expected output at each row, and if asked its standard error (without noise)."""
         terms = matrix(self._locate(X), self._columns)
         mean, slope = self._output(terms @ self._solution.coefficients)
         return (mean, slope * self._solution.se(terms)) if return_std else mean
 
-    def noise(self, X: Any) -> Array:
+    def noise(self, X: Any) -> Floats:
         """The variance of one run at each row, with a logarithm that is linear in the factors."""
         coded, fit = self._locate(X), self._solution
         slope = self._output(matrix(coded, self._columns) @ fit.coefficients)[1]
@@ -215,9 +210,10 @@ class Polynomial(RegressorMixin, BaseEstimator):  # type: ignore[misc]
                 for term, weight in weights.items():
                     size = "" if abs(weight) == 1 else f"{abs(weight):.2g} "
                     held.setdefault(term, []).append(f"{'+' if weight > 0 else '-'} {size}{alias}")
-            table["aliases"] = [_listed(held.get(label, []), " ") for label in labels]
+            table["aliases"] = [listed(held.get(label, []), 4, " ") for label in labels]
             notes.append(
-                f"The design cannot tell these terms from others: {_listed(list(self.aliases_))}. "
+                "The design cannot tell these terms from others: "
+                f"{listed(list(self.aliases_), 4)}. "
                 "A coefficient holds the effects of its aliases too."
             )
         ranked = table.iloc[np.argsort(-table["coefficient"].abs().to_numpy(), kind="stable")]
@@ -307,7 +303,7 @@ class Polynomial(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         title = f"New scenarios {'reject' if rejected else 'do not reject'} the polynomial"
         return answer(table, f"{title} at {percent(confidence)} overall", rejected=rejected)
 
-    def _estimates(self, labels: list[str], contrasts: Array, confidence: float) -> pd.DataFrame:
+    def _estimates(self, labels: list[str], contrasts: Floats, confidence: float) -> pd.DataFrame:
         fit = self._solution
         estimate, se = contrasts @ fit.coefficients, fit.se(contrasts)
         freedom = fit.freedom(contrasts)
@@ -328,7 +324,7 @@ class Polynomial(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             notes.append("The same runs chose the terms, so the intervals flatter the weaker ones.")
         return notes
 
-    def _output(self, fitted: Array) -> tuple[Array, Array]:
+    def _output(self, fitted: Floats) -> tuple[Floats, Floats]:
         """The output for values of the polynomial, and its slope there."""
         if self.output_transform == "log":
             return np.exp(fitted), np.exp(fitted)
@@ -339,11 +335,7 @@ class Polynomial(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             raise NotFittedError("This Polynomial is not fitted yet. Call fit(X, y) first.")
         return self
 
-    def _locate(self, X: Any) -> Array:
+    def _locate(self, X: Any) -> Floats:
         names = self._fitted()._coding.encoding.names
         table = Table.read(X).matched(names, self.n_features_in_, type(self).__name__)
         return self._coding.coded(table)
-
-
-def _listed(items: list[str], joint: str = ", ") -> str:
-    return joint.join(items[:4]) + (f" and {len(items) - 4:,} more" if len(items) > 4 else "")

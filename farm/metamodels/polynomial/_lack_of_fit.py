@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from farm.metamodels._columns import Array
 from farm.metamodels.polynomial._least_squares import Fit, residual_axes
-from farm.metamodels.polynomial._sample import Sample
+from farm.metamodels.sample import Sample
+from farm.rows import Floats
 
 
 @dataclass(frozen=True, repr=False)
@@ -28,7 +28,7 @@ class LackOfFit:
         )
 
 
-def lack_of_fit(terms: Array, sample: Sample, constant: bool) -> LackOfFit:
+def lack_of_fit(terms: Floats, sample: Sample, constant: bool) -> LackOfFit:
     spare = len(terms) - terms.shape[1]
     if not spare:
         return LackOfFit("there are as many terms as points")
@@ -61,7 +61,7 @@ def _test(method: str, found: float, expected: float, first: float, second: floa
     return LackOfFit(method, ratio, (first, float(second)), float(stats.f.sf(ratio, first, second)))
 
 
-def _paired(terms: Array, table: Array, spare: int) -> LackOfFit:
+def _paired(terms: Floats, table: Floats, spare: int) -> LackOfFit:
     """Rao's test if there are replicates enough, and else Kleijnen's largest t."""
     n, m = table.shape
     if m < 2:

@@ -11,20 +11,20 @@ import numpy as np
 from scipy import linalg, sparse
 
 from farm.errors import InputError
-from farm.metamodels._columns import Array
-from farm.metamodels.polynomial._answer import pooled_freedom
-from farm.metamodels.polynomial._sample import Sample
+from farm.metamodels.sample import Sample
+from farm.metamodels.student import pooled_freedom
+from farm.rows import Floats
 
 _DEPENDENT = 1e-9
 _CELLS = 2**22  # matrix entries per step
 
 
-def triangle(values: Array) -> Array:
+def triangle(values: Floats) -> Floats:
     """The R of QR: few rows, with the same products between columns."""
     return np.asarray(np.linalg.qr(values, mode="r"))
 
 
-def independent(terms: Array) -> list[int]:
+def independent(terms: Floats) -> list[int]:
     """The columns that earlier ones do not span."""
     reduced = np.zeros((0, terms.shape[1]))
     step = max(_CELLS // terms.shape[1], 4 * terms.shape[1])
@@ -49,7 +49,7 @@ class Fit:
 
     method = "a constant variance"
 
-    def __init__(self, terms: Array, sample: Sample, weight: Array | None = None) -> None:
+    def __init__(self, terms: Floats, sample: Sample, weight: Floats | None = None) -> None:
         self.sample = sample
         self.root = np.sqrt(sample.count if weight is None else weight)
         self.q, self.r = linalg.qr(terms * self.root[:, None], mode="economic", overwrite_a=True)
@@ -70,30 +70,30 @@ class Fit:
         self.mean_square = self.squares / self.spare if self.spare else np.nan
 
     @cached_property
-    def covariance(self) -> Array:
+    def covariance(self) -> Floats:
         return np.asarray(self.inverse @ self._middle() @ self.inverse.T)
 
-    def _middle(self) -> Array:
+    def _middle(self) -> Floats:
         """The covariance of Q′z."""
         return self.mean_square * np.eye(len(self.r))
 
-    def se(self, contrasts: Array) -> Array:
+    def se(self, contrasts: Floats) -> Floats:
         """The standard error of each row of `contrasts` times the coefficients."""
         return np.asarray(
             np.sqrt(np.maximum(((contrasts @ self.covariance) * contrasts).sum(1), 0))
         )
 
-    def freedom(self, contrasts: Array) -> Array:
+    def freedom(self, contrasts: Floats) -> Floats:
         return np.full(len(contrasts), float(self.spare))
 
-    def left_out(self) -> tuple[Array, Array]:
+    def left_out(self) -> tuple[Floats, Floats]:
         """Each point's residual from the fit to the others, and that fit's standard error."""
         rest = np.where(self.leverage < 1 - 1e-9, 1 - self.leverage, np.nan)
         own = self.leverage**2 * self._of_means()
         fitted = np.einsum("ij,ij->i", self.q @ self._middle(), self.q)
         return self.residual / rest, np.sqrt(np.maximum(fitted - own, 0)) / rest / self.root
 
-    def _of_means(self) -> Array:
+    def _of_means(self) -> Floats:
         """The variance of each weighted mean."""
         return np.full(len(self.q), self.mean_square)
 
@@ -106,7 +106,7 @@ class Sandwich(Fit):
     by stream, which for a complete design is the scatter of the fits per replicate.
     """
 
-    def __init__(self, terms: Array, sample: Sample, residuals: bool = False) -> None:
+    def __init__(self, terms: Floats, sample: Sample, residuals: bool = False) -> None:
         super().__init__(terms, sample)
         rest = 1 - self.leverage
         pinned = rest < 1e-9
@@ -120,11 +120,11 @@ class Sandwich(Fit):
         if self.replicated.any() and not self.replicated.all():
             self.method += ", and the residuals of the other points"
 
-    def _of_means(self) -> Array:
+    def _of_means(self) -> Floats:
         return self.variance
 
     @cached_property
-    def _scores(self) -> Array:
+    def _scores(self) -> Floats:
         """What each stream adds to Q′z."""
         sample = self.sample
         assert sample.stream is not None
@@ -134,17 +134,17 @@ class Sandwich(Fit):
         )
         return np.asarray(runs @ self.q)
 
-    def _middle(self) -> Array:
+    def _middle(self) -> Floats:
         alone = np.where(self.replicated & self.paired, 0.0, self.variance)
-        middle: Array = (self.q.T * alone) @ self.q
+        middle: Floats = (self.q.T * alone) @ self.q
         return middle + self._scores.T @ self._scores if self.paired else middle
 
-    def freedom(self, contrasts: Array) -> Array:
+    def freedom(self, contrasts: Floats) -> Floats:
         step = max(_CELLS // len(self.q), 1)
         parts = [self._freedom(contrasts[i : i + step]) for i in range(0, len(contrasts), step)]
         return np.concatenate([np.empty(0), *parts])
 
-    def _freedom(self, contrasts: Array) -> Array:
+    def _freedom(self, contrasts: Floats) -> Floats:
         rotated = contrasts @ self.inverse
         squares = (rotated @ self.q.T) ** 2
         own, other = squares[:, self.replicated], squares[:, ~self.replicated]
@@ -173,7 +173,7 @@ class Weighted(Sandwich):
     jackknife, in closed form: a run left out changes one point's mean and weight.
     """
 
-    def __init__(self, terms: Array, sample: Sample) -> None:
+    def __init__(self, terms: Floats, sample: Sample) -> None:
         if sample.count.min() < 4 or sample.variance.min() <= 0:
             raise InputError(
                 'estimation="gls" weighs each point by its variance, so every point needs at least '
@@ -200,7 +200,7 @@ class Generalised(Fit):
 
     method = "Rao's theory for an estimated covariance"
 
-    def __init__(self, terms: Array, sample: Sample) -> None:
+    def __init__(self, terms: Floats, sample: Sample) -> None:
         table = sample.complete()
         (n, m), p = table.shape, terms.shape[1]
         if m < n - p + 2:
@@ -222,14 +222,14 @@ class Generalised(Fit):
         self.coefficients = self.inverse @ (within @ weights) * np.sqrt(m)
         self.residual = self.sample.mean - terms @ self.coefficients
 
-    def _middle(self) -> Array:
+    def _middle(self) -> Floats:
         return np.asarray(self._spread)
 
-    def left_out(self) -> tuple[Array, Array]:
+    def left_out(self) -> tuple[Floats, Floats]:
         return self._ordinary.left_out()
 
 
-def residual_axes(q: Any, table: Array) -> Array:
+def residual_axes(q: Any, table: Floats) -> Floats:
     """The residuals of each column of `table`, on the orthogonal axes along which they vary."""
     residuals = table - q @ (q.T @ table)
     axes, sizes, _ = np.linalg.svd(residuals - residuals.mean(1, keepdims=True), False)

@@ -3,11 +3,11 @@
 import numpy as np
 from sklearn.linear_model import TweedieRegressor
 
-from farm.metamodels._columns import Array
 from farm.metamodels.polynomial._least_squares import Fit
+from farm.rows import Floats
 
 
-def noise(fit: Fit, coded: Array, wanted: Array) -> Array:
+def noise(fit: Fit, coded: Floats, wanted: Floats) -> Floats:
     """A log-linear fit to each point's variance: from its replicates, or else from its residual."""
     sample, rest = fit.sample, 1 - fit.leverage
     freedom = np.where(sample.count > 1, sample.count - 1, rest * (rest > 1e-9))

@@ -4,17 +4,17 @@ import math
 
 import numpy as np
 
-from farm.metamodels._columns import Array, Index
 from farm.metamodels.polynomial._least_squares import triangle
-from farm.metamodels.polynomial._sample import Sample
 from farm.metamodels.polynomial._terms import Coding, Column, Term, matrix, with_parents
+from farm.metamodels.sample import Sample
+from farm.rows import Floats, Ints
 
 _CELLS = 2**23  # of the candidates' matrix
 _POINTS = 20_000
 _STEPS = 200
 
 
-def select(coding: Coding, coded: Array, sample: Sample, terms: list[Term]) -> list[Term]:
+def select(coding: Coding, coded: Floats, sample: Sample, terms: list[Term]) -> list[Term]:
     """Forward selection, cut where an information criterion is least, then backward elimination.
 
     The price of a term grows with the number of candidates, as in Foster and George's risk
@@ -39,7 +39,7 @@ def select(coding: Coding, coded: Array, sample: Sample, terms: list[Term]) -> l
 
 class _Search:
     def __init__(
-        self, coding: Coding, coded: Array, sample: Sample, rows: Index, candidates: int
+        self, coding: Coding, coded: Floats, sample: Sample, rows: Ints, candidates: int
     ) -> None:
         self.coding, self.coded = coding, coded
         self.root = np.sqrt(sample.count[rows])
@@ -63,7 +63,7 @@ class _Search:
         cost = self.price * terms * self.size / (self.size - terms - 1)
         return self.size * math.log(squares + self.pure) + cost
 
-    def _matrix(self, columns: list[Column]) -> Array:
+    def _matrix(self, columns: list[Column]) -> Floats:
         return np.asarray(matrix(self.coded, columns) * self.root[:, None])
 
     def forward(self, terms: list[Term]) -> tuple[list[Term], int]:

@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 
 from farm.errors import InputError
-from farm.metamodels._columns import Array
-from farm.metamodels.polynomial._answer import interval
 from farm.metamodels.polynomial._least_squares import Fit
 from farm.metamodels.polynomial._terms import Coding, Column, matrix
+from farm.metamodels.student import interval
+from farm.rows import Floats
 
 
 def stationary_point(
     coding: Coding, columns: Sequence[Column], fit: Fit, alpha: float
-) -> tuple[pd.DataFrame, Array, float]:
+) -> tuple[pd.DataFrame, Floats, float]:
     """The point with intervals by the delta method, the eigenvalues, and the polynomial there."""
     # A category's axes are zero in the average over its levels.
     numeric = {i: c for i, c in enumerate(columns) if all(map(coding.is_numeric, coding.term(c)))}

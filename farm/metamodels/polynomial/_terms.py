@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from farm.errors import InputError, suggest
-from farm.metamodels._columns import Array, Encoding, Table
+from farm.metamodels._columns import Encoding, Table
+from farm.rows import Floats
 
 Term = tuple[int, ...]
 """A product of factors, each listed as often as its power. The intercept is empty."""
@@ -47,7 +48,7 @@ class Coding:
     def is_numeric(self, j: int) -> bool:
         return self.encoding.levels[j] is None
 
-    def coded(self, table: Table) -> Array:
+    def coded(self, table: Table) -> Floats:
         """A column per axis."""
         values = self.encoding.numeric(table)
         coded = np.empty((len(values), len(self.labels)), order="F")
@@ -131,7 +132,7 @@ class Coding:
         parts = [self.labels[axis] + (f"^{power}" if power > 1 else "") for axis, power in powers]
         return "*".join(parts) or "intercept"
 
-    def uncoded(self, columns: Sequence[Column]) -> tuple[list[Column], Array]:
+    def uncoded(self, columns: Sequence[Column]) -> tuple[list[Column], Floats]:
         """The products of uncoded factors, and the matrix that gives their coefficients."""
         rows = {column: np.zeros(len(columns)) for column in columns}
         for i, column in enumerate(columns):
@@ -149,7 +150,7 @@ class Coding:
         return list(rows), np.array(list(rows.values()))
 
 
-def matrix(coded: Array, columns: Sequence[Column]) -> Array:
+def matrix(coded: Floats, columns: Sequence[Column]) -> Floats:
     """The value of each column at each row."""
     values = np.ones((len(coded), len(columns)), order="F")
     for i, column in enumerate(columns):

@@ -9,8 +9,8 @@ from farm.history import History
 from farm.strategies.base import Conclusion
 from farm.strategies.bifurcation._layout import Group
 from farm.strategies.bifurcation._search import Rules, Search
-from farm.strategies.wording import failures, percent, plain
-from farm.text import counted, listed
+from farm.strategies.wording import failures, plain
+from farm.text import counted, listed, percent
 
 _RANK = {"important": 0, "open": 1, "failed": 2, "unimportant": 3}
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from farm._siblings import designs
 from farm.errors import InputError
-from farm.history import Floats
+from farm.rows import Floats
 from farm.text import listed
 
 _MOST_CUTS = 3  # places at which to try to split a group, if runs fail at the first

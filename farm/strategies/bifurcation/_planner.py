@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from farm.history import Floats, History, Ints
+from farm.history import History
+from farm.rows import Floats, Ints
 from farm.strategies.base import Choice, Stop
 from farm.strategies.bifurcation._layout import Layout
 from farm.strategies.bifurcation._search import Rules, Search, Step

@@ -6,7 +6,8 @@ from itertools import count
 
 import numpy as np
 
-from farm.history import Floats, History, Ints
+from farm.history import History
+from farm.rows import Floats, Ints
 from farm.strategies.bifurcation._layout import Group, Layout
 from farm.strategies.paired import (
     HOPELESS,

@@ -75,8 +75,6 @@ class Bifurcation(Strategy):
         return True
 
     def planner(self, history: History) -> Planner:
-        if history.values:
-            history.output(self.output)
         layout = Layout(history.region, self.mirror)
         layout.check()
         return ScreeningPlanner(layout, self._rules)

@@ -1,18 +1,17 @@
 """What the metamodels say of the goal and the limits, and the best point by them."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
 
-from farm.history import Floats, History, Ints, distinct_rows
+from farm.history import History
 from farm.metamodels.kriging import Kriging
+from farm.rows import Floats, Ints, distinct_rows
 from farm.strategies.optimize._strategy import Optimize
-from farm.strategies.sequential._evidence import Evidence
-from farm.strategies.sequential._sites import Sites
+from farm.strategies.steering.evidence import Evidence
+from farm.strategies.steering.sites import Sites
 
-_REFIT = 1.3  # the growth in runs at which hyperparameters are searched again
 _CAUTION = 0.5  # standard errors added to a prediction, so that no wild guess is the answer
 _STARTS = 8
 
@@ -61,46 +60,29 @@ def past_leaders(history: History) -> Floats:
     return np.array(leaders, dtype=float).reshape(-1, history.region.k)
 
 
-def held_metamodels(
-    strategy: Optimize, history: History
-) -> tuple[dict[str, Kriging], dict[str, Any]]:
-    """Metamodels with the last note's hyperparameters until they are due, and the next note."""
-    last = next((note for note in reversed(history.notes) if "parameters" in note), None)
-    runs = int(history.ok.sum())
-    due = last is None or runs >= _REFIT * last["runs"]
-    models = {name: history.kriging(warm_start=True) for name in served(strategy, history)}
-    for name, model in models.items():
-        data = history.training_set(name)
-        if last:
-            model.update(*data, last["parameters"][name])
-        if due:
-            model.fit(*data)
-    found = {name: model.parameters_ for name, model in models.items()}
-    changed = due or (last and found != last["parameters"])
-    return models, {"runs": runs, "parameters": found} if changed else {}
-
-
 class Belief:
     """Costs are the goal's output with the sign that makes less better."""
 
-    def __init__(self, strategy: Optimize, evidence: Evidence, models: dict[str, Kriging]) -> None:
-        self.evidence, self.models = evidence, models
+    def __init__(
+        self, strategy: Optimize, evidence: Evidence, metamodels: dict[str, Kriging]
+    ) -> None:
+        self.evidence, self.metamodels = evidence, metamodels
         self.history = history = evidence.history
         self.output = history.output(strategy.output)
         self.sign = 1 if strategy.goal == "min" else -1
         self.limits = [Limit(name, **ends) for name, ends in (strategy.limits or {}).items()]
         self.confidence = strategy.confidence
-        self.visited = history.points[(evidence.usable > 0) & evidence.inside]
-        self.widening = dict.fromkeys(models, 1.0)
+        self.visited = history.points[evidence.known]
+        self.widening = dict.fromkeys(metamodels, 1.0)
         """By what each output's standard errors are multiplied."""
 
     def predict(self, output: str, points: Floats) -> tuple[Floats, Floats]:
-        model = self.models[output]
-        mean, sd = model.predict(points, return_std=True)
+        metamodel = self.metamodels[output]
+        mean, sd = metamodel.predict(points, return_std=True)
         if self.history.common_random_numbers:
             # The points' errors move together, so the metamodel cannot average them out.
             n = self.evidence.usable
-            sd = np.sqrt(sd**2 + model.noise(points) / np.median(n[n > 0]))
+            sd = np.sqrt(sd**2 + metamodel.noise(points) / np.median(n[n > 0]))
         return mean, sd * self.widening[output]
 
     def chance(self, points: Floats) -> tuple[Floats, Floats]:
@@ -129,7 +111,7 @@ class Belief:
 
     def ranked(self, points: Floats) -> Floats:
         """First the points that surely meet the limits, by cost; then the others, by nearness."""
-        return points[self.order({name: self.predict(name, points) for name in self.models})]
+        return points[self.order({name: self.predict(name, points) for name in self.metamodels})]
 
     def order(self, predictions: Predictions) -> Ints:
         """The same order, along the predictions' last axis."""

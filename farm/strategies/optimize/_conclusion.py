@@ -6,14 +6,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri, stdtrit
 
-from farm.history import Floats, History, distinct_rows
+from farm.history import History
+from farm.rows import Floats, distinct_rows
 from farm.strategies.base import Conclusion
 from farm.strategies.optimize._belief import Belief, fitted_points, past_leaders, served
 from farm.strategies.optimize._strategy import Optimize
-from farm.strategies.sequential._evidence import Evidence
-from farm.strategies.sequential._sites import Sites
-from farm.strategies.wording import by_factors, failures, named, percent, plain
-from farm.text import counted
+from farm.strategies.steering.evidence import Evidence
+from farm.strategies.steering.sites import Sites
+from farm.strategies.wording import by_factors, failures, named, plain
+from farm.text import counted, percent
 
 _RUNNERS_UP = 10
 _RIVALS = 128
@@ -34,11 +35,11 @@ def conclude(strategy: Optimize, history: History) -> Optimum:
     if fitted < min(region.k + 2, sites.size):
         early = f"There is no best point yet: runs have succeeded at {counted(fitted, 'point')}."
         return Optimum(" ".join([early, *failures(history)]))
-    models = {
+    metamodels = {
         name: history.kriging().fit(*history.training_set(name))
         for name in served(strategy, history)
     }
-    belief = Belief(strategy, Evidence(history, history.output(strategy.output)), models)
+    belief = Belief(strategy, Evidence(history, history.output(strategy.output)), metamodels)
     if not len(belief.visited):
         return Optimum("There is no best point yet: no run within the constraints has succeeded.")
     belief.widening = _widening(belief)
@@ -49,8 +50,8 @@ def conclude(strategy: Optimize, history: History) -> Optimum:
     sentences = [_finding(belief, table, ranked[0], chances[0])]
     # Once every point has been run, it does not matter how well an unseen one is predicted.
     unseen = np.count_nonzero(belief.evidence.usable) < history.region.size
-    for name, model in models.items() if unseen else ():
-        if doubt := model.validate().warning:
+    for name, metamodel in metamodels.items() if unseen else ():
+        if doubt := metamodel.validate().warning:
             sentences.append(f"Warning about {name}: {doubt}")
     points = _intervals(belief, belief.output, ranked).assign(
         chance=chances, replicates=np.append(belief.evidence.usable, 0)[history.find(ranked)]
@@ -73,8 +74,8 @@ def _widening(belief: Belief) -> dict[str, float]:
     rng = np.random.default_rng([belief.history.seed, 4])
     rivals = belief.ranked(belief.visited)[:_RIVALS]
     drawn, scores = {}, {}
-    for name, model in belief.models.items():
-        covariance = model.covariance(rivals)
+    for name, metamodel in belief.metamodels.items():
+        covariance = metamodel.covariance(rivals)
         values, vectors = np.linalg.eigh(covariance)
         errors = rng.standard_normal((_DRAWS, len(rivals))) @ (vectors * values.clip(0) ** 0.5).T
         mean, sd = belief.predict(name, rivals)
@@ -84,7 +85,7 @@ def _widening(belief: Belief) -> dict[str, float]:
     tail = (1 + belief.confidence) / 2
     freedom = max(int(belief.evidence.usable.sum()) - belief.history.region.k - 1, 1)
     widening = {}
-    for name in belief.models:
+    for name in belief.metamodels:
         quantile = np.quantile(scores[name][np.arange(_DRAWS), chosen], belief.confidence)
         fit = stdtrit(freedom, tail) / ndtri(tail) * _misfit(belief, name, rivals)
         widening[name] = float(max(quantile / ndtri(tail), 1.0) * fit)
@@ -93,7 +94,7 @@ def _widening(belief: Belief) -> dict[str, float]:
 
 def _misfit(belief: Belief, output: str, rivals: Floats) -> float:
     """How much more the better rivals miss when left out than they should, and at least 1."""
-    history, check = belief.history, belief.models[output].validate()
+    history, check = belief.history, belief.metamodels[output].validate()
     better = history.find(rivals[: max(len(rivals) // 2, _RUNNERS_UP)])
     misses = check.standardised[np.isin(history.observations(output).point[check.rows], better)]
     misses = misses[np.isfinite(misses)]
@@ -120,8 +121,8 @@ def _intervals(belief: Belief, output: str, points: Floats) -> pd.DataFrame:
 
 
 def _at_best(belief: Belief, best: Floats) -> pd.DataFrame:
-    table = pd.concat([_intervals(belief, name, best) for name in belief.models])
-    table = table.set_axis(pd.Index(list(belief.models), name="output"))
+    table = pd.concat([_intervals(belief, name, best) for name in belief.metamodels])
+    table = table.set_axis(pd.Index(list(belief.metamodels), name="output"))
     if belief.limits:
         table = table.assign(limit_low=-np.inf, limit_high=np.inf, chance=1.0)
     for limit in belief.limits:

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import ndtri
 
-from farm.history import Floats
 from farm.metamodels.kriging import Kriging
+from farm.rows import Floats
 from farm.strategies.optimize._belief import Belief
 
 # Outcomes of a run, in standard deviations. The far ones are what makes exploring pay.
@@ -41,7 +41,9 @@ class Gain:
     """An answer is worth its lead over a poor point, times its chance of meeting the limits."""
 
     def __init__(self, belief: Belief, candidates: Floats) -> None:
-        self._outlooks = {name: _Outlook(each, candidates) for name, each in belief.models.items()}
+        self._outlooks = {
+            name: _Outlook(each, candidates) for name, each in belief.metamodels.items()
+        }
         self._goal, self._limits = self._outlooks[belief.output], belief.limits
         cost = belief.sign * self._goal.mean
         self._lead = cost.max() + np.sqrt(self._goal.variance.max()) - cost

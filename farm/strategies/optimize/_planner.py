@@ -3,26 +3,28 @@
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import log_ndtr
 
-from farm._siblings import designs
-from farm.history import Floats, History, distinct_rows, find_rows
+from farm.history import History
+from farm.rows import Floats, distinct_rows, find_rows
 from farm.strategies.base import Choice, Stop
 from farm.strategies.optimize._belief import (
     Belief,
     fitted_points,
-    held_metamodels,
     nearby,
     past_leaders,
+    served,
 )
 from farm.strategies.optimize._gain import Gain
 from farm.strategies.optimize._strategy import Optimize
-from farm.strategies.sequential._evidence import Evidence
-from farm.strategies.sequential._sites import Sites, generator, space_filling
+from farm.strategies.steering import groundwork
+from farm.strategies.steering.evidence import Evidence
+from farm.strategies.steering.refitting import rebuild, runs_at_last_fit
+from farm.strategies.steering.sites import Sites, generator
 
 _SHARE = 0.07  # of the runs so far, that a choice adds, so that choices stay few
 _MOST_PICKS = 8  # points in a choice for a noisy model; more runs become their replicates
+_REFIT = 1.3  # the growth in runs at which hyperparameters are searched again
 _REPEATS = 3  # to tell noise from a rough surface
 
 
@@ -41,38 +43,31 @@ class SearchPlanner:
         size = max(wanted, int(_SHARE * history.planned))
         used_up = not len(self._sites.unused(history, 1))
         if used_up and evidence.deterministic:
-            if not (evidence.repeatable & (evidence.usable == 0)).any():
-                return Stop("complete", "The model is deterministic, and every point has been run.")
-            return self._repeat(evidence, evidence.usable == 0, 1)
-        fitted = fitted_points(self._strategy, history)
+            unknown = evidence.repeatable & (evidence.usable == 0)
+            return groundwork.repeat(history, unknown, 1) if unknown.any() else groundwork.EXHAUSTED
+        fitted, least = fitted_points(self._strategy, history), self._least(evidence)
         if fitted < max(2 * self._pilot // 3, 2) and not (used_up and fitted > 1):
-            return self._spread(evidence, wanted)
-        if check := self._check(evidence):
-            return check
-        models, note = held_metamodels(self._strategy, history)
-        belief, rng = Belief(self._strategy, evidence, models), generator(history)
+            return groundwork.fill(evidence, self._sites, wanted, least)
+        due = _REPEATS if evidence.noisy else evidence.repeats_needed
+        if repeats := groundwork.top_up(evidence, least) or groundwork.repeats_due(evidence, due):
+            return repeats
+        runs = int(history.ok.sum())
+        refit = runs >= _REFIT * runs_at_last_fit(history)
+        metamodels, note = rebuild(history, served(self._strategy, history), runs, refit=refit)
+        belief, rng = Belief(self._strategy, evidence, metamodels), generator(history)
         candidates = self._candidates(belief, rng)
         note["leader"] = candidates[0].tolist()
-        answer = self._steer(belief, candidates, size, rng) or self._spread(evidence, size)
+        steered = self._steer(belief, candidates, size, rng)
+        answer = steered or groundwork.fill(evidence, self._sites, size, least)
         return replace(answer, note=note) if isinstance(answer, Choice) else answer
 
     def _start(self, evidence: Evidence) -> Choice | None:
-        """What the store lacks of a pilot, with one repeat to show whether runs are random."""
-        history, sites = evidence.history, self._sites
-        region = history.region
-        known = history.points[(evidence.usable > 0) & evidence.inside]
-        if (size := self._pilot - len(known)) <= 0:
+        """What the store lacks of a pilot."""
+        sites = self._sites
+        if (size := self._pilot - int(evidence.known.sum())) <= 0:
             return None
-        if self._pilot == sites.size:
-            points = sites.pool
-        else:
-            existing = known if len(known) else None
-            points = designs.build("lhs", region, size, rng=generator(history), existing=existing)
-        if not len(points := sites.new(history, points)):
-            return None
-        replicates = np.ones(len(points), dtype=np.int64)
-        replicates[0] += not evidence.repeats
-        return Choice(points[designs.spread_order(region.unscale(points))], replicates)
+        points = sites.pool if self._pilot == sites.size else groundwork.hypercube(evidence, size)
+        return groundwork.pilot(evidence, sites, points, 1)
 
     def _least(self, evidence: Evidence) -> int:
         """The replicates that every point needs.
@@ -86,35 +81,6 @@ class SearchPlanner:
         runs = max(history.budget or 20 * self._pilot, history.planned)
         return max(int(min(np.sqrt(runs), runs / (2.5 * self._pilot))), 2)
 
-    def _check(self, evidence: Evidence) -> Choice | None:
-        """The repeats that are due whatever the metamodels say."""
-        history, least = evidence.history, self._least(evidence)
-        good = (evidence.usable > 0) & evidence.repeatable
-        if (short := good & (2 * history.asked <= least)).any():
-            return Choice(history.points[short], least - history.asked[short])
-        due = _REPEATS if evidence.noisy else evidence.repeats_needed
-        if evidence.repeats >= due or not good.any():
-            return None
-        return self._repeat(evidence, good, due - evidence.repeats)
-
-    def _repeat(self, evidence: Evidence, among: NDArray[np.bool_], size: int) -> Choice:
-        history = evidence.history
-        rows = np.flatnonzero(among & evidence.repeatable)
-        rows = rows[np.argsort(history.asked[rows], kind="stable")[:size]]
-        return Choice(history.points[rows], size // len(rows))
-
-    def _spread(self, evidence: Evidence, size: int) -> Choice | Stop | None:
-        """With nothing to steer by: points far from the others, or else more replicates."""
-        history, least = evidence.history, self._least(evidence)
-        points = space_filling(self._sites, history, -(-size // least), evidence.success)
-        if len(points):
-            return Choice(points, least)
-        if evidence.repeatable.any():
-            return self._repeat(evidence, evidence.repeatable, size)
-        if len(history.pending.point):
-            return None
-        return Stop("complete", "Runs fail at every point of the region.")
-
     def _steer(
         self, belief: Belief, candidates: Floats, size: int, rng: np.random.Generator
     ) -> Choice | None:
@@ -125,7 +91,9 @@ class SearchPlanner:
         gain = Gain(belief, candidates)
         for row, runs in zip(find_rows(candidates, waiting), pending[pending > 0], strict=True):
             gain.add(int(row), runs)
-        noisy = evidence.noisy or not all(each.deterministic_ for each in belief.models.values())
+        noisy = evidence.noisy or not all(
+            each.deterministic_ for each in belief.metamodels.values()
+        )
         number = history.find(candidates)
         new = history.asked_at(candidates) == 0
         allowed = new | (np.append(evidence.repeatable, True)[number] & noisy)

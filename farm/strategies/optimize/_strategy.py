@@ -56,17 +56,19 @@ class Optimize(Strategy):
         object.__setattr__(self, "limits", limits or None)
 
     @property
+    def named_outputs(self) -> list[str]:
+        return [*super().named_outputs, *(self.limits or ())]
+
+    @property
     def needs_limit(self) -> bool:
         return True
 
     def planner(self, history: History) -> Planner:
         from farm.strategies.optimize._planner import SearchPlanner
-        from farm.strategies.sequential._pace import Paced
+        from farm.strategies.steering.pace import Paced
 
         if not history.region.k:
             raise InputError("No factor varies, so there is nothing to optimise. Give one a range.")
-        for name in [self.output, *(self.limits or ())] if history.values else []:
-            history.output(name)
         return Paced(SearchPlanner(self, history), None)
 
     def conclude(self, history: History) -> "Optimum":

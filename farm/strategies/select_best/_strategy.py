@@ -6,14 +6,15 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal
 import numpy as np
 
 from farm.errors import InputError
-from farm.history import Floats, History, Ints, distinct_rows
+from farm.history import History
+from farm.rows import Floats, Ints, distinct_rows
 from farm.settings import Count, Positive, Probability
 from farm.strategies.base import Choice, Conclusion, Planner, Stop
 from farm.strategies.on_design import OnDesign
 from farm.strategies.paired import Replicates, estimate, least_variance, whole
 from farm.strategies.select_best._race import Rules, Standing, race
-from farm.strategies.wording import by_factors, failures, named, percent, plain
-from farm.text import counted, listed
+from farm.strategies.wording import by_factors, failures, named, plain
+from farm.text import counted, listed, percent
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -94,8 +95,6 @@ class SelectBest(OnDesign):
         return True
 
     def planner(self, history: History) -> Planner:
-        if history.values:
-            history.output(self.output)
         return _SelectionPlanner(self, _scenarios(self, history))
 
     def conclude(self, history: History) -> Selection:

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from farm.history import Floats
 from farm.metamodels.kriging import Kriging
-from farm.strategies.sequential._evidence import Evidence
-from farm.strategies.sequential._sites import Sites
+from farm.rows import Floats
+from farm.strategies.steering.evidence import Evidence
+from farm.strategies.steering.sites import Sites
+from farm.text import percent
 
 # A surface flatter than this share of one run's standard deviation is measured against that,
 # or else no number of runs would make a flat surface accurate.
@@ -56,6 +57,6 @@ def believable(evidence: Evidence, sites: Sites) -> bool:
 def reached(error: float, accuracy: float) -> dict[str, Any]:
     """The note which records that a design has stopped for good."""
     sentence = (
-        f"The estimated error is {100 * error:.3g}%, within the target of {100 * accuracy:g}%."
+        f"The estimated error is {100 * error:.3g}%, within the target of {percent(accuracy)}."
     )
     return {"error": error, "reached": sentence}

@@ -4,11 +4,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from farm.history import Floats, Ints
-from farm.strategies.sequential._evidence import Evidence
+from farm.rows import Floats, Ints
 from farm.strategies.sequential._fits import Fit
 from farm.strategies.sequential._reduction import Reduction
-from farm.strategies.sequential._sites import Sites
+from farm.strategies.steering.evidence import Evidence
+from farm.strategies.steering.sites import Sites
 
 _AHEAD = 24  # the last runs of a deterministic model are planned together
 _PARTS = 64  # a random model's batch is dealt out in at most this many

@@ -3,15 +3,16 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from farm.history import Floats, History
+from farm.history import History
+from farm.rows import Floats
 from farm.strategies.base import Choice, Stop
 from farm.strategies.precision import more_replicates
 from farm.strategies.sequential import _doubt
-from farm.strategies.sequential._evidence import Evidence
 from farm.strategies.sequential._fits import estimate
 from farm.strategies.sequential._geometry import MOST_VERTICES, between, is_vertex, maximin
-from farm.strategies.sequential._sites import Sites, coordinates, generator, space_filling
 from farm.strategies.sequential._strategy import Sequential
+from farm.strategies.steering.evidence import Evidence
+from farm.strategies.steering.sites import Sites, coordinates, generator, space_filling
 
 
 class CustomisedPlanner:

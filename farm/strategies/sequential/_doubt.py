@@ -4,10 +4,11 @@ import copy
 
 import numpy as np
 
-from farm.history import Floats, History, Ints
+from farm.history import History
 from farm.metamodels.kriging import Kriging
+from farm.rows import Floats, Ints
 from farm.strategies.sequential._geometry import is_vertex
-from farm.strategies.sequential._sites import coordinates
+from farm.strategies.steering.sites import coordinates
 
 _MOST_SEARCHED = 60  # points; one more or less hardly moves the hyperparameters of so many
 

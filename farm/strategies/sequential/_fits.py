@@ -1,14 +1,14 @@
-"""Each output's metamodel, rebuilt for every choice from the runs and the notes."""
+"""Each output's metamodel with its estimated error, and when to refit it."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from farm.history import History
 from farm.metamodels.kriging import Kriging
 from farm.strategies.sequential._accuracy import believable, reached, relative_error
-from farm.strategies.sequential._evidence import Evidence
-from farm.strategies.sequential._sites import Sites
+from farm.strategies.steering.evidence import Evidence
+from farm.strategies.steering.refitting import rebuild, runs_at_last_fit
+from farm.strategies.steering.sites import Sites
 
 
 class Fit(NamedTuple):
@@ -26,10 +26,10 @@ def estimate(
     own = {name: evidence.about(name) for name in evidence.summaries}
     refit = refit_due(evidence)
     while True:
-        models, note = _metamodels(evidence, refit=refit)
+        metamodels, note = rebuild(evidence.history, own, int(evidence.usable.sum()), refit=refit)
         fits = {
-            name: Fit(model, own[name], relative_error(own[name], name, model, references))
-            for name, model in models.items()
+            name: Fit(each, own[name], relative_error(own[name], name, each, references))
+            for name, each in metamodels.items()
         }
         error = max(fit.error for fit in fits.values())
         if not (accuracy and error <= accuracy and believable(evidence, sites)):
@@ -42,30 +42,4 @@ def estimate(
 def refit_due(evidence: Evidence) -> bool:
     """Whether the runs have grown enough to search the hyperparameters again."""
     growth = 1.4 if np.count_nonzero(evidence.usable) < 200 else 1.6
-    return bool(evidence.usable.sum() >= growth * _last_fit(evidence.history)["runs"])
-
-
-def _metamodels(evidence: Evidence, *, refit: bool) -> tuple[dict[str, Kriging], dict[str, Any]]:
-    """The metamodels, and what the next note must keep to rebuild them.
-
-    A refit starts from the last hyperparameters. Otherwise they are held.
-    """
-    history = evidence.history
-    last = _last_fit(history)["parameters"]
-    models = {}
-    for name in evidence.summaries:
-        X, y = history.training_set(name)
-        model = models[name] = history.kriging(warm_start=True)
-        if name in last:
-            model.update(X, y, last[name])
-        if refit or name not in last:
-            model.fit(X, y)
-    parameters = {name: model.parameters_ for name, model in models.items()}
-    if not refit and parameters == last:
-        return models, {}
-    return models, {"fit": {"runs": int(evidence.usable.sum()), "parameters": parameters}}
-
-
-def _last_fit(history: History) -> dict[str, Any]:
-    fits = (note["fit"] for note in reversed(history.notes) if "fit" in note)
-    return dict(next(fits, {"runs": 0, "parameters": {}}))
+    return bool(evidence.usable.sum() >= growth * runs_at_last_fit(evidence.history))

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
 from farm._siblings import designs
-from farm.history import Floats, distinct_rows
-from farm.strategies.sequential._sites import Sites, coordinates, farthest
+from farm.rows import Floats, distinct_rows
+from farm.strategies.steering.sites import Sites, coordinates, farthest
 
 MOST_VERTICES = 32
 _MOST_CANDIDATES = 1000

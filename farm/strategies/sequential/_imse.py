@@ -4,15 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from farm._siblings import designs
-from farm.history import Floats, History
+from farm.history import History
+from farm.rows import Floats
 from farm.strategies.base import Choice, Stop
 from farm.strategies.sequential._accuracy import FLAT, TRUSTED_REPEATS, reached
 from farm.strategies.sequential._allocation import Allocation
-from farm.strategies.sequential._evidence import Evidence
 from farm.strategies.sequential._fits import Fit, estimate, refit_due
-from farm.strategies.sequential._sites import Sites, generator, space_filling
 from farm.strategies.sequential._strategy import Sequential
+from farm.strategies.steering import groundwork
+from farm.strategies.steering.evidence import Evidence
+from farm.strategies.steering.sites import Sites, generator
 
 _MOST_STEERED = 1500  # points; past them a fit for each choice would cost more than it saves
 _EXACT = 1e-5  # below this error Kriging's variance is rounding, and steers nothing
@@ -39,7 +40,8 @@ class ImsePlanner:
             return pilot
         used_up = not len(self._sites.unused(history, 1))
         if used_up and not evidence.noisy:
-            return self._confirm(evidence, wanted)
+            # Repeat until the model shows noise, or surely has none.
+            return groundwork.EXHAUSTED if evidence.deterministic else self._fill(evidence, wanted)
         usable = np.count_nonzero(evidence.usable)
         if used_up and evidence.repeatable.sum() == 1:
             return self._at_one_point(evidence, size)
@@ -51,22 +53,14 @@ class ImsePlanner:
         return self._steer(evidence, size)
 
     def _start(self, evidence: Evidence) -> Choice | None:
-        """What the store lacks of a pilot, with one repeat to show whether runs are random."""
+        """What the store lacks of a pilot."""
         history = evidence.history
-        known = history.points[(evidence.usable > 0) & evidence.inside]
-        size = min(self._pilot - len(known), (history.budget or self._pilot) - history.planned)
+        room = (history.budget or self._pilot) - history.planned
+        size = min(self._pilot - int(evidence.known.sum()), room)
         if size <= 0 or not history.region.k:
             return None
-        existing = known if len(known) else None
-        points = designs.build(
-            "lhs", history.region, size, rng=generator(history), existing=existing
-        )
-        points = self._sites.new(history, self._sites.toward_faces(points))
-        points = points[designs.spread_order(history.region.unscale(points))]
-        replicates = np.full(len(points), self._least(evidence))
-        if not evidence.repeats:
-            replicates[:1] = np.maximum(replicates[:1], 2)
-        return Choice(points, replicates) if len(points) else None
+        points = self._sites.toward_faces(groundwork.hypercube(evidence, size))
+        return groundwork.pilot(evidence, self._sites, points, self._least(evidence))
 
     def _least(self, evidence: Evidence) -> int:
         """The replicates that every point needs, where one run would mislead the metamodel.
@@ -83,17 +77,10 @@ class ImsePlanner:
 
     def _missing_replicates(self, evidence: Evidence) -> Choice | None:
         """The replicates that are due whatever the metamodel says."""
-        history = evidence.history
-        good = np.flatnonzero((evidence.usable > 0) & evidence.inside)
-        least = self._least(evidence)
-        short = good[2 * history.asked[good] <= least]
-        if len(short) and len(good) <= _MOST_STEERED:
-            return Choice(history.points[short], least - history.asked[short])
-        due = max(self._pilot // 4, 2) if evidence.noisy else 1
-        if evidence.repeats >= due or not len(good):
-            return None
-        order = good[np.argsort(history.asked[good], kind="stable")]
-        return Choice(history.points[order[: due - evidence.repeats]])
+        short = groundwork.top_up(evidence, self._least(evidence))
+        if short and evidence.known.sum() <= _MOST_STEERED:
+            return short
+        return groundwork.repeats_due(evidence, max(self._pilot // 4, 2) if evidence.noisy else 1)
 
     def _steer(self, evidence: Evidence, size: int) -> Choice | Stop | None:
         history, accuracy = evidence.history, self._strategy.accuracy
@@ -130,26 +117,7 @@ class ImsePlanner:
         return history.points[point[[misses.argmax()]]]
 
     def _fill(self, evidence: Evidence, size: int) -> Choice | Stop | None:
-        """Space-filling points, or even replicates once there are none."""
-        history, least = evidence.history, self._least(evidence)
-        points = space_filling(self._sites, history, -(-size // least), evidence.success)
-        return Choice(points, least) if len(points) else self._even(evidence, size)
-
-    def _even(self, evidence: Evidence, size: int) -> Choice | Stop | None:
-        """More replicates, first where there are fewest."""
-        history = evidence.history
-        rows = np.flatnonzero(evidence.repeatable)
-        if not len(rows):
-            failed = Stop("complete", "Runs fail at every point of the region.")
-            return None if len(history.pending.point) else failed
-        rows = rows[np.argsort(history.asked[rows], kind="stable")][:size]
-        return Choice(history.points[rows], size // len(rows))
-
-    def _confirm(self, evidence: Evidence, wanted: int) -> Choice | Stop | None:
-        """In a region that is used up, repeat until the model shows noise or surely has none."""
-        if evidence.deterministic:
-            return Stop("complete", "The model is deterministic, and every point has been run.")
-        return self._even(evidence, wanted)
+        return groundwork.fill(evidence, self._sites, size, self._least(evidence))
 
     def _at_one_point(self, evidence: Evidence, size: int) -> Choice:
         """With one point to run, the error is the standard error over the mean."""

@@ -7,6 +7,7 @@ from farm.errors import InputError, suggest
 from farm.history import History
 from farm.settings import Count, Positive, Probability
 from farm.strategies.base import Conclusion, Planner, Strategy
+from farm.text import percent
 
 CRITERIA = ("imse", "bootstrap", "jackknife", "variance")
 
@@ -111,10 +112,8 @@ class Sequential(Strategy):
         return not (self.accuracy or self.points)
 
     def planner(self, history: History) -> Planner:
-        from farm.strategies.sequential._pace import Paced
+        from farm.strategies.steering.pace import Paced
 
-        if history.values:
-            history.output(self.output)
         if self.criterion == "imse":
             from farm.strategies.sequential._imse import ImsePlanner
 
@@ -137,5 +136,5 @@ class Sequential(Strategy):
                 f" At the last estimate, the error was {100 * note['error']:.2g}% of {measure}."
             )
         if self.accuracy:
-            summary += f" The target is an error of {100 * self.accuracy:g}%."
+            summary += f" The target is an error of {percent(self.accuracy)}."
         return Conclusion(summary)

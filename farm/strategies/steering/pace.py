@@ -1,11 +1,12 @@
-"""When a sequential design may choose, and what it may know when it does."""
+"""When a strategy may choose, and what it may know when it does."""
 
 from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
-from farm.history import History, occurrence
+from farm.history import History
+from farm.rows import occurrence
 from farm.strategies.base import Choice, Stop
 
 

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.ensemble import ExtraTreesRegressor
 
-from farm.history import Floats, History, Ints, Summary
-from farm.strategies.sequential._sites import coordinates
+from farm.history import History, Summary
+from farm.rows import Floats, Ints
+from farm.strategies.steering.sites import coordinates
 
 _HOPELESS = 3  # failures, at a point that has never succeeded
 _MOST_REPEATS = 20
@@ -27,6 +28,7 @@ class Evidence:
         """The runs of each point that gave a number."""
         self.inside = history.region.feasible(history.points)
         """Another strategy may have run points under other constraints."""
+        self.known = (self.usable > 0) & self.inside
 
     def about(self, output: str) -> "Evidence":
         """The same for one output, which may be NaN where others are numbers."""

@@ -1,4 +1,4 @@
-"""Feasible points for a sequential design to consider. All are in the region's values."""
+"""Feasible points for a strategy to consider. All are in the region's values."""
 
 import warnings
 from collections.abc import Callable
@@ -8,7 +8,8 @@ from scipy.spatial.distance import cdist
 
 from farm._siblings import designs
 from farm.errors import users_input
-from farm.history import Floats, History, Ints, distinct_rows
+from farm.history import History
+from farm.rows import Floats, Ints, distinct_rows
 
 _POOL = 8192
 
