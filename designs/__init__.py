@@ -6,7 +6,7 @@ of them by name for the real factors of a `Region`.
 
 from pkgutil import extend_path as _extend_path
 
-from ._advice import ASSUMPTIONS, Advice, advise
+from ._advice import Advice, advise
 from ._aliasing import aliases
 from ._build import NAMES, SIZED, build
 from ._factorial import crossed, factorial, one_at_a_time
@@ -22,7 +22,6 @@ from ._region import Region
 from ._second_order import central_composite, rechtschaffner
 
 __all__ = [
-    "ASSUMPTIONS",
     "NAMES",
     "SIZED",
     "Advice",

@@ -18,7 +18,7 @@ from ._filling import main_effects
 from ._region import Region
 from ._terms import labels
 
-ASSUMPTIONS = ("nothing", "smooth", "quadratic", "interactions", "linear", "sparse")
+_ASSUMPTIONS = ("nothing", "smooth", "quadratic", "interactions", "linear", "sparse")
 
 _MOST_SEARCHED = 1024  # points, beyond which a search gains little over a Sobol sequence
 _BIFURCATION = "If few factors matter, sequential bifurcation singles them out in fewer runs."
@@ -73,7 +73,7 @@ def advise(
     if isinstance(factors, int | np.integer):
         factors = dict.fromkeys(labels(factor_count(factors)), (0, 1))
     region = factors if isinstance(factors, Region) else Region(factors)
-    one_of("assume =", assume, ASSUMPTIONS)
+    one_of("assume =", assume, _ASSUMPTIONS)
     budget, replicates = whole("budget", budget), whole("replicates", replicates)
     room = min(budget // replicates, MAX_POINTS, MAX_CELLS // max(region.k, 1))
     if not room:

@@ -133,7 +133,8 @@ def prepare(
         if region.constraints:
             region.sample(1, 0)
     check_factor_names(factors)
-    model.bind(list(factors), path)
+    # Irrational, so that a continuous factor does not pass for a whole number.
+    model.bind(plain(region, region.scale(np.full((1, region.k), 1 / math.e))[0]), path)
     if strategy is None:
         strategy = strategies.from_settings({})
     if not isinstance(strategy, Strategy):

@@ -154,6 +154,24 @@ class History:
             categorical=region.categorical, log=region.logarithmic, bounds=region.bounds, **settings
         )
 
+    def predict(self, metamodel: "Kriging", output: str, points: Floats) -> tuple[Floats, Floats]:
+        """A fitted metamodel's means, and standard errors that allow for shared streams."""
+        mean, sd = metamodel.predict(points, return_std=True)
+        return mean, np.hypot(sd, np.sqrt(self.shared_variance(metamodel, output, points)))
+
+    def shared_variance(self, metamodel: "Kriging", output: str, points: Floats) -> Floats:
+        """The error that points may have in common, which a metamodel cannot average out."""
+        if not self.common_random_numbers:
+            return np.zeros(len(points))
+        # The metamodel takes much of it for the surface, so replicates may show more noise.
+        n, _, variance = self.summary(output)
+        noise, repeated = metamodel.noise(points), n > 1
+        if repeated.any():
+            shown = float((n - 1)[repeated] @ variance[repeated])
+            found = float((n - 1)[repeated] @ metamodel.noise(self.points[repeated]))
+            noise = noise * max(shown / found, 1.0) if found > 0 else noise
+        return np.asarray(noise / np.median(n[n > 0]))
+
     def as_of(self, choice: int) -> "History":
         """This history with the runs of choices after `choice` still pending, in a fixed order."""
         known = self.finished.choice <= choice

@@ -199,16 +199,25 @@ class Result:
         return strategies.from_settings(self._ledger.experiment.strategy)
 
     def _predict(self, output: str, values: Floats) -> tuple[Floats, Floats, str | None]:
-        if not self._history.region.k:
-            summary = self._history.summary(output)
-            return (
-                summary.mean.repeat(len(values)),
-                summary.standard_error.repeat(len(values)),
-                None,
-            )
+        history = self._history
+        if not history.region.k:
+            summary = history.summary(output)
+            mean, sd = summary.mean, summary.standard_error
+            return mean.repeat(len(values)), sd.repeat(len(values)), None
         metamodel = self.metamodel(output)
-        mean, sd = metamodel.predict(values, return_std=True)
-        return mean, sd, metamodel.validate().warning
+        doubt = metamodel.validate().warning or _one_stream(history, output)
+        return *history.predict(metamodel, output, values), doubt
+
+
+def _one_stream(history: History, output: str) -> str | None:
+    n, _, variance = history.summary(output)
+    exact = (n > 1).any() and not variance[n > 1].any()
+    if not history.common_random_numbers or exact or np.median(n[n > 0]) >= 2:
+        return None
+    return (
+        "Most points have one run, all on the same random numbers, so the predictions may be off "
+        "together by more than their standard errors. Add replicates."
+    )
 
 
 def open_store(store: str | os.PathLike[str]) -> Result:

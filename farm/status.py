@@ -59,7 +59,7 @@ def describe(facts: Mapping[str, Any]) -> str:
         "factors": listed(facts["factors"], 8),
         "outputs": listed(facts["outputs"], 8),
         "runs": f"{facts['runs']:,}{budget}, at {counted(facts['points'], 'point')}",
-        "failed": f"{facts['failed']:,} ({failed})" if failed else "0",
+        "failed": f"{facts['failed']:,}" + (f" ({failed})" if failed and facts["model"] else ""),
         "reasons": "\n".join(f"{n:,} × {reason}" for reason, n in facts["reasons"].items()),
         "time": facts["model_seconds"] and f"{duration(facts['model_seconds'])} in the model",
         "now": facts["progress"] and facts["progress"].get("line"),

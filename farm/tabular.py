@@ -148,7 +148,9 @@ def _ledger(frame: pd.DataFrame, outputs: list[str], experiment: Experiment) -> 
     ledger.set_outputs(values)
     for row in np.flatnonzero(failed).tolist():
         name = next(name for name in outputs if np.isnan(values[name][row]))
-        ledger.failures.append({"run": row, "message": f'"{name}" is not a finite number.'})
+        ledger.failures.append(
+            {"run": row, "message": f'"{name}" is empty or not a finite number.'}
+        )
     return ledger
 
 

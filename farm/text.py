@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 
+ONE_STREAM = "All runs share one random stream, and the errors hold for it alone. Add replicates."
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 

@@ -6,7 +6,7 @@ import shutil
 import signal
 import subprocess
 import tempfile
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path, PurePath
 
@@ -106,9 +106,11 @@ class Command:
         if self.format not in FORMATS:
             raise ValueError(f'format "{self.format}" is unknown. Use one of {", ".join(FORMATS)}.')
 
-    def check(self, factor_names: Iterable[str]) -> None:
-        """Raise ValueError for whatever would keep the program from running with these factors."""
-        factors = list(factor_names)
+    def check(self, factors: Collection[str] | Mapping[str, object]) -> None:
+        """Raise ValueError for whatever would keep the program from running with these factors.
+
+        Give their names; or a value of each, to try the placeholders' formats too.
+        """
         if "seed" in factors:
             raise ValueError('A factor is named "seed", like the seed of each run. Rename it.')
         self._program(Path())
@@ -125,6 +127,9 @@ class Command:
                 f'The factor "{idle[0]}" never reaches the program. '
                 f"Put {{{idle[0]}}} in an argument, an environment variable or a template."
             )
+        if isinstance(factors, Mapping):
+            for where, text in texts:
+                fill(text, {**factors, "seed": 1}, where)
 
     def needs(self) -> list[Path]:
         """The files within `folder`, relative to it, that a worker must have to run the program."""

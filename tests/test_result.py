@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,6 +17,7 @@ def model(x, kind, rng):
 
 
 FACTORS = {"x": (0, 1), "kind": ["down", "up"]}
+COMMON = {"common_random_numbers": True}
 
 
 @pytest.fixture(scope="module")
@@ -54,6 +57,35 @@ def test_predictions_name_what_is_wrong(result):
         result.metamodel("aa")
     with pytest.warns(UserWarning, match='outside the range of "x"'):
         result.predict({"x": 2, "kind": "up"})
+
+
+def shifted(x, rng):
+    return np.sin(4 * x) + rng.normal(0, 0.3)
+
+
+def test_errors_that_points_share_count_in_the_standard_error():
+    """All points are off by the mean of the same nine draws, whose deviation is 0.1."""
+    found = [
+        drive(shifted, {"x": (0, 1)}, farm.Fixed("lhs", 40, 9), seed=seed, **COMMON)
+        .predict({"x": 0.5})
+        .y_sd.item()
+        for seed in range(12)
+    ]
+    assert np.sqrt(np.mean(np.square(found))) == pytest.approx(0.1, rel=0.25)
+
+
+@pytest.mark.parametrize(("replicates", "warns"), [(1, True), (3, False)])
+def test_predictions_from_one_shared_stream_say_so(replicates, warns):
+    result = drive(shifted, {"x": (0, 1)}, farm.Fixed("lhs", 20, replicates), **COMMON)
+    assert ("same random numbers" in result.predict({"x": 0.5}).y.attrs.get("warning", "")) == warns
+
+
+def test_failures_that_differ_only_in_numbers_are_one_reason():
+    def fussy(x):
+        raise RuntimeError(f"too hot: {x:.3f}" if x > 0.3 else "too cold")
+
+    result = drive(fussy, {"x": (0, 1)}, farm.Fixed("lhs", 10))
+    assert re.search(r"7 × too hot: 0\.\d+\s+3 × too cold", repr(result))
 
 
 def test_a_ratio_has_the_regenerative_estimate_and_standard_error():

@@ -102,7 +102,9 @@ def against_standard(
     figures = family(
         Differences(*(np.where(others, each, np.nan) for each in found)), alpha, method
     )
-    table = data.by_point({"n": sample.count.astype(int), "mean": sample.mean, **figures})[others]
+    table = data.by_point({"n_ok": sample.count.astype(int), "mean": sample.mean, **figures})[
+        others
+    ]
     title = f"Mean of {data.output} minus the standard ({name}), at {percent(confidence)} overall"
     return data.answer(table, title, [note, lacking(sample)], method=method)
 
@@ -121,7 +123,7 @@ def contenders(
     sample, sign = data.sample, 1 if goal == "min" else -1
     _size(data, np.inf)
     inside = unbeaten(_comparer(data, None)[1], sign * sample.mean, alpha, sign)
-    figures = {"n": sample.count.astype(int), "mean": sample.mean, "se": standard_error(sample)}
+    figures = {"n_ok": sample.count.astype(int), "mean": sample.mean, "se": standard_error(sample)}
     table = data.by_point(figures | {"contender": inside})
     table = table.iloc[np.argsort(sign * sample.mean, kind="stable")]
     title = f"Points by {'least' if sign > 0 else 'greatest'} mean of {data.output}"

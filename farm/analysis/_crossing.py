@@ -12,6 +12,7 @@ from farm.analysis._data import Data
 from farm.errors import InputError
 from farm.metamodels.student import interval, pooled_freedom
 from farm.rows import Floats, Ints, distinct_rows
+from farm.text import ONE_STREAM
 
 
 def roles(region: "designs.Region") -> tuple[list[int], list[int]]:
@@ -102,7 +103,7 @@ class Crossing:
     def note(self) -> str:
         if not self.paired or np.ptp(self.replicate):
             return ""
-        return "All runs share one random stream, and the errors hold for it alone. Add replicates."
+        return ONE_STREAM
 
 
 def loss_figures(

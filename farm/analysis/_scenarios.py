@@ -26,7 +26,7 @@ def means(result: Source, output: str | None = None, *, confidence: float = 0.95
         ends["low"] = np.where(ones > 0, stats.beta.ppf(alpha / 2, ones, n - ones + 1), 0.0)
         ends["high"] = np.where(ones < n, stats.beta.isf(alpha / 2, ones + 1, n - ones), 1.0)
     failed = history.count(history.finished.point)[data.numbers] - n
-    table = data.by_point({"n": n, "failed": failed, "mean": sample.mean, **ends})
+    table = data.by_point({"n_ok": n, "n_failed": failed, "mean": sample.mean, **ends})
     title = f"Mean of {data.output} at each point, with {percent(confidence)} intervals"
     return data.answer(table, title, [lacking(sample)])
 
@@ -58,7 +58,12 @@ def variances(result: Source, output: str | None = None, *, confidence: float = 
     low = np.where(few, (sizes / stats.chi2.isf(alpha / 2, sizes))[place], stretch / reach)
     high = np.where(few, (sizes / stats.chi2.ppf(alpha / 2, sizes))[place], stretch * reach)
     table = data.by_point(
-        {"n": n.astype(int), "variance": variance, "low": variance * low, "high": variance * high}
+        {
+            "n_ok": n.astype(int),
+            "variance": variance,
+            "low": variance * low,
+            "high": variance * high,
+        }
     )
     title = f"Variance of {data.output} at each point, with {percent(confidence)} intervals"
     return data.answer(table, title, [lacking(sample)])
@@ -93,7 +98,7 @@ def quantiles(
         position = share * (n - 1)
         below, above = ranked(np.floor(position)), ranked(np.ceil(position))
         figures = {
-            "n": n,
+            "n_ok": n,
             "quantile": below + position % 1 * (above - below),
             "low": ranked(np.take(stats.binom.ppf(alpha / 2, sizes, share), place) - 1),
             "high": ranked(np.take(stats.binom.isf(alpha / 2, sizes, share), place)),

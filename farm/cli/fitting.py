@@ -117,7 +117,7 @@ def _findings(result: "Result") -> dict[str, Any]:
             "transform": metamodel.transform_,
             "noise": metamodel.noise_model_,
             "length_scales": dict(zip(region.names, metamodel.length_scales_, strict=True)),
-            "q2": validation.q2,
+            "q_squared": validation.q_squared,
             "rmse": validation.eimse**0.5,
             "largest_error": validation.linf,
             "warning": validation.warning,
@@ -133,11 +133,11 @@ def _findings(result: "Result") -> dict[str, Any]:
 def _tell(result: "Result", findings: dict[str, Any]) -> None:
     say(result)
     for name, found in findings["outputs"].items():
-        if "q2" in found:
+        if "q_squared" in found:
             say(
                 f"\n{name}: Kriging with kernel {found['kernel']}, transform {found['transform']}, "
                 f"noise {found['noise']}.\n"
-                f"  Leaving out one point at a time: Q² = {found['q2']:.3f}, "
+                f"  Leaving out one point at a time: Q² = {found['q_squared']:.3f}, "
                 f"typical error {found['rmse']:.3g}, largest {found['largest_error']:.3g}."
             )
             if found["warning"]:

@@ -70,9 +70,9 @@ def resume(
     from farm import strategies
     from farm.api import prepare
     from farm.engine.model import Model
-    from farm.store.reader import read_ledger
+    from farm.store.reader import read_experiment
 
-    stored = read_ledger(store).experiment
+    stored = read_experiment(store)
     region = stored.region.to_json()
     if region.get("constraint_functions"):
         raise InputError(

@@ -60,15 +60,15 @@ class Model:
             return " ".join([Path(program).name, *script])
         return _name(self.function)
 
-    def bind(self, factors: list[str], store: Path) -> None:
-        """Check that the model takes these factors, and keep a program's failures by the store."""
+    def bind(self, point: Mapping[str, Any], store: Path) -> None:
+        """Check that the model takes such points, and keep a program's failures by the store."""
         if command := self._command:
             with users_input():
-                command.check(factors)
+                command.check(point)
             keep = command.keep or beside(store, ".failed")
             self.function = dataclasses.replace(command, keep=keep)
         else:
-            check_signature(self.function, self.name, factors)
+            check_signature(self.function, self.name, list(point))
 
     def record(self, store: Path) -> dict[str, Any]:
         """What the store keeps: who the model is, and how to find it from the store's place."""

@@ -64,7 +64,7 @@ class Validation:
         return self.linf**2
 
     @property
-    def q2(self) -> float:
+    def q_squared(self) -> float:
         """The share of the variance among the means that is predicted; 1 is perfect."""
         if np.ptp(self.observed) > 0:
             return 1 - self.eimse / float(self.observed.var())
@@ -86,7 +86,7 @@ class Validation:
     def warning(self) -> str | None:
         """A sentence on what is wrong if the metamodel validates badly, else None."""
         n = len(self.observed)
-        if n > 1 and np.ptp(self.observed) == 0 and self.q2 == 1:
+        if n > 1 and np.ptp(self.observed) == 0 and self.q_squared == 1:
             return None
         if n < 4:
             return f"{n} point{'s are' if n > 1 else ' is'} too few to validate the metamodel."
@@ -96,16 +96,17 @@ class Validation:
         chance = noise * chi2.ppf(0.95, freedom) / freedom
         if self.eimse > chance and self.eimse - noise > 0.5 * (spread - noise):
             return (
-                f"The metamodel predicts unseen points badly (Q² = {self.q2:.2f}), and noise does "
-                "not explain that. Add points before you rely on it."
+                f"The metamodel predicts unseen points badly (Q² = {self.q_squared:.2f}), and "
+                "noise does not explain that. Add points before you rely on it."
             )
-        if self.q2 < 0.2:
+        if self.q_squared < 0.2:
             return (
-                f"The metamodel finds little but noise (Q² = {self.q2:.2f}): the factors have no "
-                "clear effect, or one that these runs cannot resolve. Add replicates and points."
+                f"The metamodel finds little but noise (Q² = {self.q_squared:.2f}): the factors "
+                "have no clear effect, or one that these runs cannot resolve. Add replicates and "
+                "points."
             )
         far = int((np.abs(self.standardised) > norm.isf(0.0015)).sum())
-        if far > max(2, 0.1 * n) and self.q2 < 0.9999:
+        if far > max(2, 0.1 * n) and self.q_squared < 0.9999:
             return (
                 f"The metamodel's standard errors are too small: {far} of {n} unseen points lie "
                 "more than 3 of them from their prediction. Do not rely on its intervals."
@@ -114,7 +115,7 @@ class Validation:
 
     def __repr__(self) -> str:
         text = (
-            f"Validation on {len(self.observed)} points: Q² = {self.q2:.4g}, "
+            f"Validation on {len(self.observed)} points: Q² = {self.q_squared:.4g}, "
             f"typical error {self.eimse**0.5:.3g}, largest {self.linf:.3g}"
         )
         return f"{text}\nWarning: {self.warning}" if self.warning else text

@@ -34,7 +34,7 @@ def cross_validation(result: Result, output: str | None = None) -> go.Figure:
     )
     note = (
         f"Each point was left out in turn and predicted from the rest by the {check.name}. Good "
-        f"predictions lie on the line. Q² is {number(found.q2, 4)}, where 1 is perfect."
+        f"predictions lie on the line. Q² is {number(found.q_squared, 4)}, where 1 is perfect."
     )
     title = f"Predicting {name} at unseen points"
     return style.finish(figure, title, note + facts.thinning(result), check.warning, 360)

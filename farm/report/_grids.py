@@ -7,7 +7,7 @@ import numpy as np
 
 from farm._siblings import designs
 from farm.errors import InputError, suggest, users_input
-from farm.report._facts import covered, kriging, point_means, some
+from farm.report._facts import covered, fitted_part, kriging, point_means, some
 from farm.result import Result
 from farm.rows import Floats
 
@@ -74,7 +74,8 @@ def predict(result: Result, output: str, grid: Floats) -> tuple[Floats, Floats]:
     allowed = result._history.region.feasible(rows)
     found = np.full((2, len(rows)), np.nan)
     if allowed.any():
-        found[:, allowed] = kriging(result, output)[0].predict(rows[allowed], return_std=True)
+        metamodel = kriging(result, output)[0]
+        found[:, allowed] = fitted_part(result)._history.predict(metamodel, output, rows[allowed])
     mean, sd = found.reshape(2, *grid.shape[:-1])
     return mean, sd
 

@@ -27,7 +27,7 @@ def has_indices(result: Result, output: str) -> bool:
     """Indices share out even a surface that is all noise, where a polynomial's tests would not."""
     try:
         return (
-            facts.kriging(result, output)[1].validation.q2 >= 0.2
+            facts.kriging(result, output)[1].validation.q_squared >= 0.2
             and len(indices(result, output)) > 0
         )
     except facts.UnfitError:

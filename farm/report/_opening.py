@@ -85,8 +85,14 @@ def _trust(result: Result, output: str) -> Finding:
     found = check.validation
     if check.warning:
         return Finding(check.warning, doubtful=True)
-    grade = "very well" if found.q2 >= 0.95 else "well" if found.q2 >= 0.8 else "only roughly"
-    share, miss = rough_percent(min(found.q2, 0.9999)), number(found.eimse**0.5, 2)
+    grade = (
+        "very well"
+        if found.q_squared >= 0.95
+        else "well"
+        if found.q_squared >= 0.8
+        else "only roughly"
+    )
+    share, miss = rough_percent(min(found.q_squared, 0.9999)), number(found.eimse**0.5, 2)
     text = f"{output} is predicted {grade}: {share} of the variation, and a typical miss of {miss}."
     if output == facts.focus(result):
         text = (
@@ -94,7 +100,7 @@ def _trust(result: Result, output: str) -> Finding:
             f"accounts for {share} of the variation, and typically misses by {miss}; "
             f"its largest miss is {number(found.linf, 2)}."
         ) + facts.thinning(result)
-    if found.q2 < 0.95 and found.noise.mean() > 0.5 * found.eimse:
+    if found.q_squared < 0.95 and found.noise.mean() > 0.5 * found.eimse:
         text += " The misses are mostly the noise of the runs."
     factors, counts = result._history.region.factors, facts.level_counts(result, output)
     smooth = np.array([isinstance(each, designs.Continuous) for each in factors.values()])
@@ -151,7 +157,7 @@ def _doubted(result: Result, output: str) -> bool:
 def _one_point(result: Result, output: str) -> str:
     means, row = facts.point_means(result, output), analysis.means(result, output).iloc[0]
     where = f"At {points_text(result, means.values)[0]}, the" if means.values.size else "The"
-    if row["n"] == 1:
+    if row["n_ok"] == 1:
         return f"{where} one run gave {output} = {number(row['mean'], 6)}. Its noise is unknown."
     if not row["high"] > row["low"]:
         return f"{where} runs all gave {output} = {number(row['mean'], 6)}."

@@ -40,7 +40,7 @@ def means(result: Result, output: str | None = None) -> go.Figure:
                 y=np.flatnonzero(rows),
                 error_x=style.bars((high - mean)[rows], colour, (mean - low)[rows])
                 | {"thickness": 2},
-                customdata=table["n"].to_numpy()[rows],
+                customdata=table["n_ok"].to_numpy()[rows],
                 text=_described(result, point[rows]),
                 mode="markers",
                 marker=style.dots(1, colour) | {"size": 11},

@@ -1,6 +1,7 @@
 """Reads a store's last commit into a ledger, also while an experiment is writing to it."""
 
 import json
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -54,24 +55,26 @@ def read_root(path: Path) -> dict[str, Any]:
     return root
 
 
+def read_experiment(path: Path) -> Experiment:
+    """As it was last started. None of its runs is read."""
+    root, name = read_root(path), f"{BOOKS}/events"
+    events = _read(path, name, root["consolidated_metadata"]["metadata"][name])
+    return _experiment(root, map(json.loads, events))
+
+
 def read_ledger(path: Path) -> Ledger:
     root = read_root(path)
     unread = dict(root["consolidated_metadata"]["metadata"])
     del unread[BOOKS]
 
     def read(name: str) -> NDArray[Any]:
-        metadata = unread.pop(name)
-        return Array.from_metadata(name, metadata).read(path, metadata["shape"][0])
+        return _read(path, name, unread.pop(name))
 
     # The status comes first, because a retried run's status is written after its outputs.
     names = read("status")
     status = np.select([names == name for name in STATUSES], range(len(STATUSES)))
     logs = {name: [json.loads(text) for text in read(f"{BOOKS}/{name}")] for name in LOGS}
-    stored = json.loads(root["attributes"]["experiment"])
-    for event in logs["events"]:
-        if event["kind"] == "strategy":
-            stored["strategy"] = event["strategy"]
-    ledger = Ledger(Experiment.from_json(stored))
+    ledger = Ledger(_experiment(root, logs["events"]))
     vars(ledger).update(logs)
 
     runs = {name: read(name) for name in ("point", "replicate", "seconds")}
@@ -91,3 +94,16 @@ def read_ledger(path: Path) -> Ledger:
     for name, metadata in unread.items():
         Array.from_metadata(name, metadata).verify(path, metadata["shape"][0])
     return ledger
+
+
+def _read(path: Path, name: str, metadata: dict[str, Any]) -> NDArray[Any]:
+    return Array.from_metadata(name, metadata).read(path, metadata["shape"][0])
+
+
+def _experiment(root: dict[str, Any], events: Iterable[dict[str, Any]]) -> Experiment:
+    """The root leaves out a strategy's long settings, and the events have them."""
+    stored = json.loads(root["attributes"]["experiment"])
+    for event in events:
+        if event["kind"] == "strategy":
+            stored["strategy"] = event["strategy"]
+    return Experiment.from_json(stored)

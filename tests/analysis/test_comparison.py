@@ -111,7 +111,7 @@ def test_failed_runs_are_left_out_and_counted():
 
     result = drive(model, {"mean": [0, 5]}, farm.Fixed("factorial", replicates=20), budget=31)
     table = analysis.means(result)
-    assert list(table["failed"]) == list(result.points["n_failed"])
+    assert list(table["n_failed"]) == list(result.points["n_failed"])
     assert list(table["mean"]) == pytest.approx(result.points["y"].to_numpy())
     assert set(table["mean (factor)"]) == {0, 5}
     assert f"{len(result.failures)} failed runs" in repr(table)

@@ -214,3 +214,13 @@ def test_every_command_has_help_with_an_example(command):
     for each in app.registered_commands:
         name = each.name or each.callback.__name__
         assert f"Example: farm {name}" in command(name, "--help").out
+
+
+@pytest.mark.parametrize(("integer", "status"), [("false", 2), ("true", 0)])
+def test_a_format_that_does_not_suit_its_factor_is_refused_before_any_run(command, integer, status):
+    Path("e.toml").write_text(
+        f"budget = 5\n[model]\ncommand = ['{sys.executable}', '{{temp:d}}']\n"
+        f"[factors]\ntemp = {{ low = 0, high = 100, integer = {integer} }}"
+    )
+    ended = command("run", "e.toml", "--dry-run")
+    assert (ended.status, "{temp:d} does not suit" in ended.err) == (status, bool(status))

@@ -27,7 +27,7 @@ def fit(command, file, *more):
 def test_the_findings_are_the_same_for_the_same_data_in_any_form(runs, command):
     clean = fit(command, "runs.csv")
     assert (clean["runs"], clean["points"], list(clean["factors"])) == (42, 14, ["débit", "mode"])
-    assert clean["outputs"]["wait"]["q2"] > 0.98
+    assert clean["outputs"]["wait"]["q_squared"] > 0.98
     runs.to_excel("runs.xlsx", index=False, startrow=2)
     text = runs.rename(columns={"wait": " Wait "}).to_csv(index=False, sep=";", decimal=",")
     Path("saved.csv").write_text(f"Queue study\n\n{text}", encoding="utf-16", newline="\r\n")

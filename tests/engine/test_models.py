@@ -186,7 +186,7 @@ def test_a_program_reaches_a_worker_that_shares_no_files(folder):
     project.mkdir()
     (project / "sim.py").write_text("import sys; print('y =', 2 * float(sys.argv[1]))")
     model = Model(simulators.Command([sys.executable, "sim.py", "{x}"], folder=project))
-    model.bind(["x"], project / "s.zarr")
+    model.bind({"x": 0.5}, project / "s.zarr")
     assert elsewhere(model, project) == {"y": 4.0}
 
 
@@ -267,7 +267,7 @@ def test_a_model_that_workers_cannot_load_stops_with_the_cause(folder, client):
 def test_an_edit_to_a_program_does_not_reach_a_running_experiment(folder):
     (folder / "sim.py").write_text("print('y = 1')")
     model = Model(simulators.Command([sys.executable, "sim.py", "{x}"]))
-    model.bind(["x"], folder / "s.zarr")
+    model.bind({"x": 0.5}, folder / "s.zarr")
     runner, batch = Runner(pickle.dumps(model.parcel()), None, 1, 2**32), Batch({"x": [0]}, [1])
     first = runner.run(batch)[0][3]
     (folder / "sim.py").write_text("print('y = 2')")

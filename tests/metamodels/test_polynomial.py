@@ -149,6 +149,15 @@ def test_leaving_out_in_closed_form_equals_refitting(rng):
     assert closed.std == pytest.approx(refitted.std)
 
 
+def test_a_true_polynomial_with_two_replicates_seldom_draws_a_warning(rng):
+    def warns():
+        X = np.repeat(rng.random((25, 2)), 2, axis=0)
+        y = X @ [3, 1] + rng.normal(0, 0.1 + 0.3 * X[:, 0])
+        return Polynomial().fit(X, y).validate().warning is not None
+
+    assert sum(warns() for _ in range(40)) <= 5
+
+
 @pytest.mark.parametrize(("points", "replicates"), [(30, 100), (3000, 1)])
 def test_noise_follows_the_factors(rng, points, replicates):
     X, y, _ = plane(rng, replicates, points=rng.uniform(-1, 1, (points, 2)))

@@ -11,7 +11,7 @@ def test_measures_follow_their_definitions():
     check = Validation(np.arange(4), observed, predicted, np.full(4, 3.0), np.full(4, 16.0))
     assert (check.l1, check.l2, check.linf) == (7, 5, 4)
     assert (check.eimse, check.max_squared_error) == (6.25, 16)
-    assert check.q2 == pytest.approx(1 - 25 / 14)
+    assert check.q_squared == pytest.approx(1 - 25 / 14)
     assert check.standardised == pytest.approx([0, -0.6, 0, 0.8])
 
 

@@ -99,6 +99,21 @@ def test_a_store_of_format_1_opens_whole_and_carries_on(folder, command):
     assert runs.seed.tolist() == json.loads((FIXTURES / "format-1-seeds.json").read_text())
 
 
+@pytest.mark.parametrize("name", ["sequential", "optimize", "select_best", "bifurcation", "fixed"])
+def test_each_strategy_carries_on_from_its_notes_of_format_1(folder, command, name):
+    shutil.unpack_archive(FIXTURES / "format-1-strategies.zip")
+    store, expected = f"{name}.zarr", Path(f"{name}.csv").read_text()
+    assert command("export", store, "-").out == expected
+    before, old = runs_of(Path(store)), farm.open(store)._ledger
+    assert farm.open(store).conclusion.summary
+    assert command("resume", store, "--budget", len(before) + 10).status == 0
+    new = farm.open(store)
+    assert new._ledger.present_notes[: len(old.notes)] == old.notes
+    assert (
+        len(before) < len(runs_of(Path(store)).merge(before, how="outer")) == new.runs.sizes["run"]
+    )
+
+
 def test_a_newer_format_is_refused_untouched(folder, command):
     run()
     root = Path("s.zarr/zarr.json")

@@ -21,7 +21,7 @@ from farm.metamodels.sample import Sample, gather, streams
 from farm.metamodels.student import interval, p_value, pooled_freedom, risk
 from farm.metamodels.validation import Validation
 from farm.rows import Floats, Ints
-from farm.text import listed, percent
+from farm.text import ONE_STREAM, listed, percent
 
 _SETTINGS: dict[str, tuple[Any, ...]] = {
     "estimation": ("ols", "gls"),
@@ -30,6 +30,7 @@ _SETTINGS: dict[str, tuple[Any, ...]] = {
     "select": (False, True),
 }
 _MOST_COLUMNS, _MOST_CELLS = 5000, 2**28
+_STEADYING = 4  # the replicates that the noise model counts for, beside a point's own
 
 
 class Polynomial(RegressorMixin, BaseEstimator):  # type: ignore[misc]
@@ -265,8 +266,12 @@ class Polynomial(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             )
         sample = self._sample
         predicted, slope = self._output(self._solution.sample.mean - residual)
-        noise = np.where(sample.count > 1, sample.variance, self._solution.mean_square * slope**2)
-        figures = (sample.mean, predicted, slope * se, noise / sample.count)
+        variance = self._solution.mean_square * slope**2
+        if sample.pure_freedom:
+            # A few replicates that agree by chance would make an ordinary miss look large.
+            smooth = slope**2 * noise(self._solution, self._coded, self._coded)
+            variance = (sample.scatter + _STEADYING * smooth) / (sample.count - 1 + _STEADYING)
+        figures = (sample.mean, predicted, slope * se, variance / sample.count)
         return Validation(self._rows[known], *(each[known] for each in figures))
 
     def check(self, X: Any, y: Any, confidence: float = 0.95) -> Answer:
@@ -294,7 +299,7 @@ class Polynomial(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         error[np.abs(error) <= 1e-12 * np.abs(values).max()] = 0.0
         p = np.minimum(p_value(error, se, freedom) * len(rows), 1.0)
         table = pd.DataFrame(
-            {"n": new.count.astype(int), "observed": new.mean, "predicted": predicted}
+            {"n_ok": new.count.astype(int), "observed": new.mean, "predicted": predicted}
             | {"error": error, **interval(error, se, freedom, risk(confidence) / len(rows))}
             | {"p_value": p, "rejected": p < risk(confidence)},
             index=pd.Index(rows, name="row"),
@@ -319,7 +324,7 @@ class Polynomial(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         if self.output_transform == "log":
             notes.append("The polynomial is of the logarithm of the expected output.")
         if stream is not None and not stream.any():
-            notes.append("All runs share one random stream, and the intervals hold for it alone.")
+            notes.append(ONE_STREAM)
         if self.select:
             notes.append("The same runs chose the terms, so the intervals flatter the weaker ones.")
         return notes

@@ -77,12 +77,7 @@ class Belief:
         """By what each output's standard errors are multiplied."""
 
     def predict(self, output: str, points: Floats) -> tuple[Floats, Floats]:
-        metamodel = self.metamodels[output]
-        mean, sd = metamodel.predict(points, return_std=True)
-        if self.history.common_random_numbers:
-            # The points' errors move together, so the metamodel cannot average them out.
-            n = self.evidence.usable
-            sd = np.sqrt(sd**2 + metamodel.noise(points) / np.median(n[n > 0]))
+        mean, sd = self.history.predict(self.metamodels[output], output, points)
         return mean, sd * self.widening[output]
 
     def chance(self, points: Floats) -> tuple[Floats, Floats]:

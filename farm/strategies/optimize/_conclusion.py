@@ -54,7 +54,7 @@ def conclude(strategy: Optimize, history: History) -> Optimum:
         if doubt := metamodel.validate().warning:
             sentences.append(f"Warning about {name}: {doubt}")
     points = _intervals(belief, belief.output, ranked).assign(
-        chance=chances, replicates=np.append(belief.evidence.usable, 0)[history.find(ranked)]
+        chance=chances, n_ok=np.append(belief.evidence.usable, 0)[history.find(ranked)]
     )
     return Optimum(
         " ".join(sentences + failures(history)),

@@ -23,10 +23,7 @@ def relative_error(
     weights = evidence.relevance(references)
     mean, sd = metamodel.predict(references, return_std=True)
     variance = _overconfidence(metamodel) * float(weights @ sd**2)
-    history, n = evidence.history, evidence.summaries[output].n
-    if history.common_random_numbers:
-        # The points' errors move together, so the metamodel cannot average them out.
-        variance += float(np.mean(metamodel.noise(history.points[n > 0]) / n[n > 0]))
+    variance += float(weights @ evidence.history.shared_variance(metamodel, output, references))
     spread = weights @ (mean - weights @ mean) ** 2
     flat = FLAT**2 * (weights @ metamodel.noise(references))
     return float(np.sqrt(variance / np.max([spread, flat, variance]))) if variance > 0 else 0.0

@@ -112,7 +112,7 @@ class ImsePlanner:
         check = fit.metamodel.validate()
         point = history.observations(name).point[check.rows]
         misses = abs(check.residuals) * (evidence.inside & (history.asked == 1))[point]
-        if check.q2 > 0.99 or not misses.any():
+        if check.q_squared > 0.99 or not misses.any():
             return None
         return history.points[point[[misses.argmax()]]]
 
