@@ -8,14 +8,18 @@ BENCHMARKS ?= accuracy fit_speed sequential sequential,--held-out,--seeds,3 sequ
 	sequential_savings sequential_scale papers hypercubes confidence decisions report_size \
 	engine.throughput engine.feeding engine.million engine.soak
 
+# Without bytecode, each of the many processes that are started compiles the sources anew.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint bench
 
 demo: $(VENV)/.installed
 	rm -rf examples/queue.zarr
 	$(BIN)/farm run examples/queue.toml
 
+# Many tests wait on other processes, so three at a time keep two cores busy.
 test: $(VENV)/.dev
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(BIN)/pytest -n 3 --dist worksteal
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -239,7 +239,7 @@ def test_a_run_that_outlasts_every_worker_stops_with_the_cause(folder, monkeypat
         os.kill(os.getppid(), signal.SIGKILL)
         time.sleep(60)
 
-    with pytest.raises(farm.FarmError, match=r"run at x = 1.0 has lost 2 workers in a row"):
+    with pytest.raises(farm.FarmError, match=r"run at x = 1 has lost 2 workers in a row"):
         farm.run(model, {"x": (0, 1)}, farm.Fixed({"x": [1]}), store="s.zarr", cluster=1)
     assert farm.open("s.zarr").failures.empty
 
