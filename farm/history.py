@@ -1,6 +1,6 @@
 """What an experiment has done so far: all that a strategy or an analysis sees."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -117,6 +117,11 @@ class History:
             raise InputError(f'The model has no output "{name}". {suggest(name, known)}')
         return name
 
+    def check_outputs(self, names: Iterable[str]) -> None:
+        """Refuse names that the model lacks, once a run has shown which it has."""
+        for name in names if self.values else ():
+            self.output(name)
+
     def observations(self, output: str | None = None) -> Observations:
         """The values of an output, without those of failed runs.
 
@@ -157,20 +162,25 @@ class History:
     def predict(self, metamodel: "Kriging", output: str, points: Floats) -> tuple[Floats, Floats]:
         """A fitted metamodel's means, and standard errors that allow for shared streams."""
         mean, sd = metamodel.predict(points, return_std=True)
-        return mean, np.hypot(sd, np.sqrt(self.shared_variance(metamodel, output, points)))
+        if share := self.shared_noise(metamodel, output):
+            sd = np.sqrt(sd**2 + share * metamodel.noise(points))
+        return mean, sd
 
-    def shared_variance(self, metamodel: "Kriging", output: str, points: Floats) -> Floats:
-        """The error that points may have in common, which a metamodel cannot average out."""
+    def shared_noise(self, metamodel: "Kriging", output: str) -> float:
+        """The variance that points may have in common, over the metamodel's variance of one run.
+
+        No metamodel can average it out. It even takes much of it for the surface, so replicates
+        may show more noise than it has found.
+        """
         if not self.common_random_numbers:
-            return np.zeros(len(points))
-        # The metamodel takes much of it for the surface, so replicates may show more noise.
+            return 0.0
         n, _, variance = self.summary(output)
-        noise, repeated = metamodel.noise(points), n > 1
-        if repeated.any():
-            shown = float((n - 1)[repeated] @ variance[repeated])
-            found = float((n - 1)[repeated] @ metamodel.noise(self.points[repeated]))
-            noise = noise * max(shown / found, 1.0) if found > 0 else noise
-        return np.asarray(noise / np.median(n[n > 0]))
+        share, repeated = 1 / float(np.median(n[n > 0])), n > 1
+        if not repeated.any():
+            return share
+        shown = float((n - 1)[repeated] @ variance[repeated])
+        found = float((n - 1)[repeated] @ metamodel.noise(self.points[repeated]))
+        return share * max(shown / found, 1.0) if found > 0 else share
 
     def as_of(self, choice: int) -> "History":
         """This history with the runs of choices after `choice` still pending, in a fixed order."""

@@ -205,7 +205,7 @@ class Ledger:
         return outcome
 
     def _name_outputs(self, names: list[str]) -> None:
-        check_outputs(self.experiment, names)
+        check_returned(self.experiment, names)
         self.set_outputs(dict.fromkeys(names, np.nan))
 
     def _register(self, points: Floats) -> Ints:
@@ -242,7 +242,7 @@ class Ledger:
         return ends, gaps
 
 
-def check_outputs(experiment: Experiment, names: Sequence[str]) -> None:
+def check_returned(experiment: Experiment, names: Sequence[str]) -> None:
     """Refuse outputs whose names clash, or that lack the parts of a declared ratio."""
     for ratio, parts in experiment.ratios.items():
         if ratio in names or not set(parts) <= set(names):

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from farm import strategies
+from farm.caveats import caveat
 from farm.errors import InputError, users_input
 from farm.history import History
 from farm.ledger import Ledger
@@ -165,6 +166,8 @@ class Result:
         variables: dict[str, Any] = {}
         for name in [first] if output else history.outputs:
             mean, sd, doubt = self._predict(name, values)
+            if doubt:
+                warnings.warn(f'Predictions of "{name}": {doubt}', stacklevel=2)
             variables[name] = ("point", mean, {"warning": doubt} if doubt else {})
             variables[f"{name}_sd"] = ("point", sd)
         decoded = region.decode(values)
@@ -205,19 +208,8 @@ class Result:
             mean, sd = summary.mean, summary.standard_error
             return mean.repeat(len(values)), sd.repeat(len(values)), None
         metamodel = self.metamodel(output)
-        doubt = metamodel.validate().warning or _one_stream(history, output)
+        doubt = caveat(history, output) or metamodel.validate().warning
         return *history.predict(metamodel, output, values), doubt
-
-
-def _one_stream(history: History, output: str) -> str | None:
-    n, _, variance = history.summary(output)
-    exact = (n > 1).any() and not variance[n > 1].any()
-    if not history.common_random_numbers or exact or np.median(n[n > 0]) >= 2:
-        return None
-    return (
-        "Most points have one run, all on the same random numbers, so the predictions may be off "
-        "together by more than their standard errors. Add replicates."
-    )
 
 
 def open_store(store: str | os.PathLike[str]) -> Result:

@@ -1,11 +1,11 @@
 """A result made from a plain table of runs that were done elsewhere."""
 
-import copy
 import os
 import unicodedata
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,30 +20,51 @@ from farm.ledger import Ledger
 from farm.names import RUN_COLUMNS, check_distinct
 from farm.outcome import ERROR, OK
 from farm.result import Result
-from farm.rows import Ints, distinct_rows, occurrence, run_keys
-from farm.strategies.base import Stop
-from farm.strategies.sequential import Sequential
+from farm.rows import distinct_rows, occurrence, run_keys
+from farm.settings import checked
 
+Table = pd.DataFrame | Mapping[str, Any] | str | os.PathLike[str]
+LABELS = ("point", "replicate", "seed")
 _BOOKKEEPING = (*RUN_COLUMNS, "run")
 
 
 def from_table(
-    table: pd.DataFrame | Mapping[str, Any] | str | os.PathLike[str],
+    table: Table,
     output: str | Sequence[str],
     factors: Mapping[str, Any] | Sequence[str] | None = None,
     *,
     constraints: Any = (),
-    common_random_numbers: bool = False,
-    **reading: str | None,
+    ratios: Mapping[str, tuple[str, str]] | None = None,
+    common_random_numbers: bool | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
 ) -> Result:
     """A result from a table with a row per run; rows with equal factors are replicates.
 
-    `output` names one or more columns. `factors` names others, or describes them as `farm.run`
-    takes them; by default they are all the rest. Under `common_random_numbers`, runs pair up by
-    the column `replicate`, or else by their order within each point. `reading` settles an
-    ambiguous file by its `decimal` mark, `encoding` or `sheet`.
+    `output` names one or more columns, or `ratios` of them. `factors` names others, or describes
+    them as `farm.run` takes them; by default they are all the rest. `common_random_numbers` are
+    assumed if points share a `seed`. Runs then pair up by that column, by `replicate`, or else by
+    their order within each point. `decimal`, `encoding` and `sheet` settle an ambiguous file.
     """
-    outputs = [output] if isinstance(output, str) else list(output)
+    reading = {"decimal": decimal, "encoding": encoding, "sheet": sheet}
+    return load(table, output, factors, constraints, ratios, common_random_numbers, **reading)[0]
+
+
+def load(
+    table: Table,
+    output: str | Sequence[str],
+    factors: Mapping[str, Any] | Sequence[str] | None = None,
+    constraints: Any = (),
+    ratios: Mapping[str, tuple[str, str]] | None = None,
+    common_random_numbers: bool | None = None,
+    **reading: Any,
+) -> tuple[Result, pd.DataFrame]:
+    """`from_table`, and those of the table's columns that label its runs."""
+    named = [output] if isinstance(output, str) else list(output)
+    declared = checked("ratios", ratios or {}, dict[str, tuple[str, str]])
+    ratios = {name: parts for name, parts in declared.items() if name in named}
+    outputs = list(dict.fromkeys(part for name in named for part in ratios.get(name, [name])))
     factors = [factors] if isinstance(factors, str) else factors
     path = None
     if isinstance(table, str | os.PathLike):
@@ -52,35 +73,19 @@ def from_table(
         frame = pd.DataFrame(table).rename(columns=str)
     with users_input(path):
         region = designs.Region(_factors(frame, outputs, factors), constraints)
-        experiment = Experiment(
-            region, {"kind": "fixed", "design": "lhs"}, common_random_numbers=common_random_numbers
-        )
-        result = Result(_ledger(frame, outputs, experiment))
+        strategy = {"kind": "fixed", "design": "lhs"}
+        labels = frame[[name for name in LABELS if name in frame]]
+        labels = labels.drop(columns=[*outputs, *region.names], errors="ignore")
+        ledger = _ledger(frame, outputs, Experiment(region, strategy, ratios=dict(ratios)))
+    _pair(ledger, labels, common_random_numbers)
     # The reader of files has said so already, by the file's own row numbers.
-    if not path and (failures := result._ledger.failures):
+    if not path and (failures := ledger.failures):
         warnings.warn(
             f"{failures[0]['message'][:-1]} in row {failures[0]['run'] + 1}. "
             f"Such values are left out; {len(failures):,} of the rows have one.",
-            stacklevel=2,
+            stacklevel=3,
         )
-    return result
-
-
-def next_runs(result: Result, count: int) -> pd.DataFrame:
-    """The runs that the default sequential design would add, a row each."""
-    ledger = copy.deepcopy(result._ledger)
-    ledger.experiment = replace(ledger.experiment, budget=len(ledger.runs) + count)
-    planner = Sequential().planner(ledger.history())
-    while ledger.pending < count:
-        answer = planner.ask(ledger.history(), count - ledger.pending)
-        if isinstance(answer, Stop):
-            warnings.warn(answer.detail, stacklevel=2)
-        if isinstance(answer, Stop) or not answer:
-            break
-        for choice in answer:
-            ledger.add(choice)
-    points = ledger.points["values"][ledger.history().pending.point[:count]]
-    return pd.DataFrame(ledger.experiment.region.decode(points))
+    return Result(ledger), labels
 
 
 def _read(
@@ -91,21 +96,39 @@ def _read(
         with users_input():
             region = designs.Region(factors)
         factors, text = region.names, [region.names[j] for j in region.categorical]
-    return read_table(
+    read = partial(
+        read_table,
         path,
         text=text,
         columns=None if factors is None else [*factors, *outputs],
-        optional=_BOOKKEEPING if factors is None else ["replicate"],
+        optional=_BOOKKEEPING if factors is None else LABELS,
         numeric=outputs,
-        gaps=[*outputs, "seconds"],
         **reading,
     )
+    try:
+        return read(gaps=[*outputs, *_BOOKKEEPING])
+    except InputError as refusal:
+        if factors is not None:
+            raise
+        # In an export, further outputs have gaps too: just where the run failed.
+        with warnings.catch_warnings(action="ignore"):
+            frame = read(gaps=True)
+        if {"n_ok", "n_failed"} <= set(frame):
+            return frame
+        failed = (frame["status"] != "ok") if "status" in frame else None
+        rest = [name for name in frame if name not in outputs]
+        others = [name for name in rest if failed is not None and frame[name].isna().equals(failed)]
+        if not others or frame.drop(columns=[*others, *outputs]).isna().any(axis=None):
+            raise refusal from None
+        return read(columns=list(frame.columns.drop(others)), gaps=outputs)
 
 
 def _factors(
     frame: pd.DataFrame, outputs: list[str], factors: Mapping[str, Any] | Sequence[str] | None
 ) -> Mapping[str, Any]:
     if factors is None:
+        if {"n_ok", "n_failed"} <= set(frame):
+            raise InputError("This table has a row per point. Export the runs, without --points.")
         factors = [str(name) for name in frame if name not in (*outputs, *_BOOKKEEPING)]
         factors = _without_other_outputs(frame, factors)
     for name in [*outputs, *([] if isinstance(factors, Mapping) else factors)]:
@@ -129,6 +152,12 @@ def _without_other_outputs(frame: pd.DataFrame, names: list[str]) -> list[str]:
             f"Left out, as not factors but outputs, since they vary within a point: {others}.",
             stacklevel=2,
         )
+    elif "status" in frame and len(names) > 1 and frame["point"].is_unique:
+        warnings.warn(
+            f"Without replicates, further outputs cannot be told from factors. Taken as factors: "
+            f"{names}. If one is an output, name the factors.",
+            stacklevel=2,
+        )
     return [name for name in names if not varies[name]]
 
 
@@ -142,7 +171,7 @@ def _ledger(frame: pd.DataFrame, outputs: list[str], experiment: Experiment) -> 
     ledger = Ledger(experiment)
     ledger.points.append(len(points), {"values": points})
     failed = np.isnan(list(values.values())).any(axis=0)
-    columns = {"point": point, "replicate": _replicates(frame, point), "choice": 0, "worker": 0}
+    columns = {"point": point, "replicate": occurrence(point), "choice": 0, "worker": 0}
     timing = {"started": np.nan, "seconds": np.nan}
     ledger.runs.append(len(frame), {"status": np.where(failed, ERROR, OK), **columns, **timing})
     ledger.set_outputs(values)
@@ -192,10 +221,19 @@ def _numbers(column: pd.Series) -> Any:
     return np.where(np.isfinite(numbers), numbers, np.nan)
 
 
-def _replicates(frame: pd.DataFrame, point: Ints) -> Ints:
-    if "replicate" not in frame:
-        return occurrence(point)
-    replicate = pd.factorize(frame["replicate"], sort=True, use_na_sentinel=False)[0]
-    repeated = occurrence(run_keys(point, replicate)) > 0
-    # A design may list a point twice, each time with replicates 1 to n. Number them on.
-    return occurrence(point) if repeated.any() else replicate.astype(np.int64)
+def _pair(ledger: Ledger, labels: pd.DataFrame, common: bool | None) -> None:
+    """Number the replicates so that runs on one stream share a number."""
+    point = ledger.runs["point"]
+    for name in ("seed", "replicate"):
+        if name not in labels:
+            continue
+        number, known = pd.factorize(labels[name], sort=True)
+        # A run without a label is on a stream of its own.
+        number[number < 0] = len(known) + np.arange((number < 0).sum())
+        shared = number.max() + 1 < len(number)
+        # A design may list a point twice, each time with replicates 1 to n. They are numbered on.
+        if shared and not occurrence(run_keys(point, number)).any():
+            ledger.runs["replicate"][:] = number
+            common = name == "seed" if common is None else common
+            break
+    ledger.experiment = replace(ledger.experiment, common_random_numbers=bool(common))

@@ -1,4 +1,5 @@
 import re
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -59,25 +60,38 @@ def test_predictions_name_what_is_wrong(result):
         result.predict({"x": 2, "kind": "up"})
 
 
+def said(result, point):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        result.predict(point)
+    return " ".join(str(each.message) for each in caught)
+
+
 def shifted(x, rng):
     return np.sin(4 * x) + rng.normal(0, 0.3)
 
 
 def test_errors_that_points_share_count_in_the_standard_error():
     """All points are off by the mean of the same nine draws, whose deviation is 0.1."""
-    found = [
-        drive(shifted, {"x": (0, 1)}, farm.Fixed("lhs", 40, 9), seed=seed, **COMMON)
-        .predict({"x": 0.5})
-        .y_sd.item()
-        for seed in range(12)
-    ]
-    assert np.sqrt(np.mean(np.square(found))) == pytest.approx(0.1, rel=0.25)
+    found = []
+    for seed in range(12):
+        result = drive(shifted, {"x": (0, 1)}, farm.Fixed("lhs", 40, 9), seed=seed, **COMMON)
+        curve = farm.analysis.main_effects(result, steps=3)
+        found.append([result.predict({"x": 0.5}).y_sd.item(), curve["se"].iloc[1]])
+    assert np.sqrt(np.mean(np.square(found), axis=0)) == pytest.approx([0.1, 0.1], rel=0.25)
 
 
 @pytest.mark.parametrize(("replicates", "warns"), [(1, True), (3, False)])
 def test_predictions_from_one_shared_stream_say_so(replicates, warns):
     result = drive(shifted, {"x": (0, 1)}, farm.Fixed("lhs", 20, replicates), **COMMON)
-    assert ("same random numbers" in result.predict({"x": 0.5}).y.attrs.get("warning", "")) == warns
+    assert ("same random numbers" in said(result, {"x": 0.5})) == warns
+
+
+@pytest.mark.parametrize(("replicates", "warns"), [(5, True), (200, False)])
+def test_a_ratio_of_few_runs_is_said_to_be_biased(replicates, warns):
+    design, ratios = farm.Fixed("lhs", 8, replicates), {"wait": ("waits", "customers")}
+    result = drive(simulators.mm1_cycles, {"load": (0.1, 0.7)}, design, ratios=ratios)
+    assert ("biased" in said(result, {"load": 0.5})) == warns
+    assert ("biased" in repr(farm.analysis.effects(result))) == warns
 
 
 def test_failures_that_differ_only_in_numbers_are_one_reason():

@@ -82,6 +82,7 @@ class _Surface:
         self.z = stats.norm.isf(risk(confidence) / 2)
         self.widening = stats.t.isf(risk(confidence) / 2, BLOCKS - 1) / self.z
         self.region, self.metamodel = data.region, data.result.metamodel(data.output)
+        self.shared = data.history.shared_noise(self.metamodel, data.output)
         rng = np.random.default_rng(0)
         (many,) = feasible_samples(self.region, 16 * _AVERAGED, 1, rng)
         values = self.metamodel.predict(many)
@@ -109,6 +110,8 @@ class _Surface:
         blocks = [each.mean() for each in np.array_split(values, BLOCKS)]
         integration += float(np.var(blocks, ddof=1)) / BLOCKS
         own = max(float(self.metamodel.covariance(points[:_DOUBTED]).mean()), 0.0)
+        if self.shared:
+            own += self.shared * float(self.metamodel.noise(points[:_DOUBTED]).mean())
         mean, se = float(values.mean()), float(np.sqrt(own + self.widening**2 * integration))
         return mean, se, mean - self.z * se, mean + self.z * se
 

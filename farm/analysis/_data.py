@@ -11,6 +11,7 @@ import pandas as pd
 
 from farm._siblings import designs
 from farm.answer import Answer, answer
+from farm.caveats import biased_ratio
 from farm.errors import InputError
 from farm.metamodels.sample import Sample
 from farm.result import Result, open_store
@@ -63,8 +64,9 @@ class Data:
     ) -> Answer:
         left_out = len(self.history.finished.point) - len(self.sample.value)
         failed = f"Left out: {counted(left_out, 'failed run')}." if left_out else ""
+        biased = biased_ratio(self.history, self.output) or ""
         facts |= {"output": self.output, "runs": len(self.sample.value), "failed": left_out}
-        return answer(table, title, [*notes, failed], **facts)
+        return answer(table, title, dict.fromkeys([*notes, biased, failed]), **facts)
 
     def by_point(self, figures: Mapping[str, Any]) -> pd.DataFrame:
         """A row per point: its factors, then the figures."""

@@ -5,6 +5,7 @@ from scipy.stats import qmc
 
 from farm._siblings import designs
 from farm.analysis._data import Data
+from farm.caveats import caveat
 from farm.rows import Floats
 
 BLOCKS = 8
@@ -53,8 +54,7 @@ def doubts(data: Data) -> list[str]:
         if correlation.max() > 0.9:
             a, b = (region.names[free[j]] for j in divmod(int(correlation.argmax()), len(free)))
             notes.append(f'"{a}" and "{b}" move together in the runs, so their effects are mixed.')
-    if data.paired:
-        notes.append("Kriging takes the runs as independent, but they share random numbers.")
+    notes.append(caveat(data.history, data.output) or "")
     if region._functions and len(region._rules) == len(region.to_json()["constraints"]):
         notes.append("Constraints that are functions are not stored, and are not applied here.")
     return notes

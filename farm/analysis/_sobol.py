@@ -14,6 +14,7 @@ from farm.rows import Floats
 from farm.text import percent
 
 _DRAWS = 400
+_INDEPENDENT = "The intervals take the runs as independent, but they share random numbers."
 
 
 def sobol(result: Source, output: str | None = None, *, confidence: float = 0.95) -> Answer:
@@ -64,7 +65,7 @@ def sobol(result: Source, output: str | None = None, *, confidence: float = 0.95
     return data.answer(
         table.sort_values("total", ascending=False, kind="stable"),
         f"Sobol indices of {data.output}, with {percent(confidence)} intervals",
-        [tied, *doubts(data)],
+        [tied, _INDEPENDENT * data.paired, *doubts(data)],
     )
 
 

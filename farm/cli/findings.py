@@ -50,11 +50,8 @@ def overview(result: Result) -> dict[str, Any]:
 
 
 def predictions(result: Result, points: Any, output: str | None = None) -> pd.DataFrame:
-    """The factors and the predictions as one table. Doubts about a fit go to standard error."""
+    """The factors and the predictions as one table."""
     answer = result.predict(points, output)
-    for name, variable in answer.data_vars.items():
-        if doubt := variable.attrs.get("warning"):
-            warn(f"Warning about {name}: {doubt}")
     return pd.DataFrame({name: answer[name].values for name in (*answer.coords, *answer.data_vars)})
 
 

@@ -22,6 +22,8 @@ from farm.errors import InputError
 if TYPE_CHECKING:
     from farm.result import Result
 
+_DESCRIBING = ("factors", "constraints", "ratios", "common_random_numbers")
+
 
 def fit(
     table: Annotated[Path, typer.Argument(metavar="TABLE", help="A CSV, TSV or xlsx of runs.")],
@@ -55,7 +57,8 @@ def fit(
     """
     from farm.cli.findings import predictions
     from farm.files.points import read_points
-    from farm.tabular import from_table, next_runs
+    from farm.suggesting import next_runs
+    from farm.tabular import load
 
     if out and bool(at) == bool(suggest):
         raise InputError("--out takes one table. Give either --at or --suggest with it.")
@@ -71,19 +74,19 @@ def fit(
         from farm.experiment_file import read_file
 
         keys = read_file(experiment)
-        described = {key: keys[key] for key in ("factors", "constraints") if key in keys}
+        described = {key: keys[key] for key in _DESCRIBING if key in keys}
     described |= {"decimal": decimal, "encoding": encoding, "sheet": sheet}
-    result = from_table(table, output, **described)
+    result, labels = load(table, output, **described)
     if json and list(result.factors) != sorted(result.factors):
         # The order of the columns would show in the last digits of a fit.
         described["factors"] = dict(sorted(result.factors.items()))
-        result = from_table(table, output, **described)
+        result, labels = load(table, output, **described)
     tables = {}
     if at:
         points = read_points(at, result._history.region, decimal=decimal, encoding=encoding)
         tables["predictions"] = predictions(result, points)
     if suggest:
-        tables["suggestions"] = next_runs(result, suggest)
+        tables["suggestions"] = next_runs(result, labels, suggest)
     findings = _findings(result)
     if json:
         say_json(
@@ -104,6 +107,7 @@ def fit(
 
 def _findings(result: "Result") -> dict[str, Any]:
     """Nothing here depends on the file's name, its form or the order of its rows."""
+    from farm.caveats import caveat
     from farm.status import status
 
     facts = status(result)
@@ -120,7 +124,7 @@ def _findings(result: "Result") -> dict[str, Any]:
             "q_squared": validation.q_squared,
             "rmse": validation.eimse**0.5,
             "largest_error": validation.linf,
-            "warning": validation.warning,
+            "warning": caveat(result._history, name) or validation.warning,
         }
     counts = {key: facts[key] for key in ("runs", "points", "failed")}
     return {

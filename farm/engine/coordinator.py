@@ -41,6 +41,8 @@ class Coordinator:
     ledger: Ledger
     writer: Writer
     planner: Planner
+    named_outputs: list[str]
+    """Those that the strategy names. The first success shows whether the model has them."""
     open_pool: Callable[[Post], Pool]
     serial: bool
     progress: Progress
@@ -194,11 +196,14 @@ class Coordinator:
         self._ready.put(done.tickets[count:], first=True)
         if count:
             worker = self._workers.setdefault(done.worker, len(self._workers))
+            first = not self.ledger.outputs.names
             statuses = self.ledger.record(done.tickets[:count], done.outcomes, worker)
             self._owed -= count
             self._dirty = self._news = True
             self._pace.ran(done.outcomes)
             self._streaks.returned(done.tickets[:count], statuses)
+            if first:
+                self.ledger.history().check_outputs(self.named_outputs)
 
     def _dispatch(self) -> None:
         while len(self._ready) and not self.interrupts.received:

@@ -21,7 +21,7 @@ from farm.engine.progress import Progress
 from farm.engine.signals import Interrupts
 from farm.errors import InputError
 from farm.experiment import Experiment
-from farm.ledger import Ledger, check_outputs
+from farm.ledger import Ledger, check_returned
 from farm.store.lock import Lock
 from farm.store.reader import is_vacant, read_ledger, read_root
 from farm.store.writer import Writer, package_versions
@@ -78,6 +78,7 @@ class Launch:
                 ledger,
                 writer,
                 planner,
+                self.strategy.named_outputs,
                 open_pool,
                 serial,
                 stack.enter_context(Progress(self.progress, lock.publish)),
@@ -101,8 +102,7 @@ class Launch:
     def _planner(self, ledger: Ledger) -> Planner:
         self._continue(ledger)
         history = ledger.history()
-        for name in self.strategy.named_outputs if history.values else ():
-            history.output(name)
+        history.check_outputs(self.strategy.named_outputs)
         return self.strategy.planner(history)
 
     def _continue(self, ledger: Ledger) -> None:
@@ -126,7 +126,7 @@ class Launch:
                 )
             experiment = replace(experiment, budget=stored.budget)
         if ledger.outputs.names:
-            check_outputs(experiment, ledger.outputs.names)
+            check_returned(experiment, ledger.outputs.names)
         events = len(ledger.events)
         ledger.begin(experiment)
         asks_more = len(ledger.events) > events or experiment.budget != stored.budget

@@ -46,7 +46,6 @@ def read_table(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
-    numbered: bool = False,
 ) -> pd.DataFrame:
     """Read a CSV, TSV or xlsx file, or raise `InputError` naming the row and column at fault.
 
@@ -66,8 +65,6 @@ def read_table(
         The columns, or True for all, that may hold empty cells, NA, NaN and infinities.
     decimal, encoding, sheet
         Settle an ambiguous file: "." or ","; a code page such as "cp1250"; a sheet's name.
-    numbered
-        Index the rows as the user's editor numbers them, rather than from zero.
     """
     if decimal not in (None, ".", ","):
         raise InputError(f'decimal = "{decimal}" is no decimal mark. Give "." or ",".')
@@ -97,7 +94,7 @@ def read_table(
         _report_encoding(grid, places, table, wanted)
     for remark in grid.remarks:
         warn(remark)
-    return pd.DataFrame(table, index=pd.Index(grid.rows, name="row") if numbered else None)
+    return pd.DataFrame(table)
 
 
 def _locate(grid: Grid, wanted: Sequence[str], optional: Collection[str]) -> dict[str, int]:

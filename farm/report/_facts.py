@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from farm._siblings import designs
+from farm.caveats import caveat
 from farm.errors import InputError
 from farm.ledger import Table
 from farm.result import Result
@@ -228,10 +229,11 @@ class Check:
     values: Floats
     """The points of `validation`."""
     name: str
+    caveat: str | None
 
     @property
     def warning(self) -> str | None:
-        return self.validation.warning
+        return self.caveat or self.validation.warning
 
 
 def kriging(result: Result, output: str) -> "tuple[Kriging, Check]":
@@ -246,7 +248,8 @@ def _kriging(result: Result, output: str) -> "tuple[Kriging, Check]":
     metamodel = part.metamodel(output)
     validation = metamodel.validate()
     point = part._history.observations(output).point[validation.rows]
-    return metamodel, Check(validation, part._history.points[point], "Kriging metamodel")
+    doubt = caveat(part._history, output)
+    return metamodel, Check(validation, part._history.points[point], "Kriging metamodel", doubt)
 
 
 def thinning(result: Result) -> str:

@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from farm import analysis
+from farm.caveats import biased_ratio
 from farm.report import _facts as facts
 from farm.result import Result
 from farm.rows import Floats
@@ -90,9 +91,8 @@ def polynomial_check(result: Result, output: str) -> facts.Check:
         model = analysis.polynomial(part, output, order=terms or 2, select=not terms)
         # The report shows no interval from the polynomial's predictions, so none is judged.
         validation = replace(model.validate(), std=None)
-    return facts.Check(
-        validation, facts.point_means(part, output).values[validation.rows], "polynomial"
-    )
+    points = facts.point_means(part, output).values[validation.rows]
+    return facts.Check(validation, points, "polynomial", biased_ratio(part._history, output))
 
 
 def polynomial_warning(result: Result, output: str) -> str | None:

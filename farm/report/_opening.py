@@ -129,7 +129,7 @@ def _answer(result: Result, output: str) -> Finding:
     except facts.UnfitError:
         return Finding(_extremes(result, output))
     if _doubted(result, output):
-        caveat = "Take this as a hint only, as the metamodel validates badly."
+        caveat = "Take this as a hint only, as the metamodel is in doubt."
         return Finding(" ".join([*(sentences or _shapes(result, output)), caveat, *compared]), True)
     if kriged and (region.k == 1 or influence.has_indices(result, output)):
         sentences += _shapes(result, output)

@@ -11,6 +11,7 @@ from farm.errors import InputError
 from farm.history import History
 from farm.rows import Floats, Ints
 from farm.settings import check_fields, check_keys
+from farm.text import counted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -89,7 +90,7 @@ class Strategy(ABC):
 
     @property
     def named_outputs(self) -> list[str]:
-        """The outputs that its settings name. A store that has others refuses it at the start."""
+        """The outputs that its settings name. They are checked as soon as a run has succeeded."""
         return [name] if (name := getattr(self, "output", None)) else []
 
     @property
@@ -104,7 +105,8 @@ class Strategy(ABC):
     def conclude(self, history: History) -> Conclusion:
         """What the runs show so far, however few they are."""
         points = int((history.count(history.finished.point[history.ok]) > 0).sum())
-        return Conclusion(f"{history.ok.sum():,} runs have succeeded, at {points:,} points.")
+        runs = counted(int(history.ok.sum()), "run")
+        return Conclusion(f"{runs} succeeded, at {counted(points, 'point')}.")
 
     def settings(self) -> dict[str, Any]:
         """The `[strategy]` table that means this strategy, as JSON."""

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import farm
+import simulators
 
 
 @pytest.fixture
@@ -97,3 +98,70 @@ def test_a_filled_in_design_is_kept_and_its_second_output_is_no_factor(command):
     assert command(*design).status == 2
     assert list(fit(command, "d.csv")["factors"]) == ["x"]
     assert command(*design, "--force").status == 0
+
+
+def export(command, model, strategy, **settings):
+    settings |= {"store": "s.zarr", "cluster": "serial", "progress": False}
+    result = farm.run(model, {"x": (0.1, 0.6)}, strategy, **settings)
+    assert command("export", "s.zarr", "runs.csv").status == 0
+    return result
+
+
+def fickle(x, rng):
+    if rng.random() < 0.15:
+        raise RuntimeError("unlucky")
+    return {"cost": 2 * x + rng.normal(), "wait": x + rng.normal(0, 0.1)}
+
+
+@pytest.mark.parametrize("common", [False, True])
+def test_an_export_with_failures_and_two_outputs_predicts_as_its_store(folder, command, common):
+    result = export(command, fickle, farm.Fixed("lhs", 10, 12), common_random_numbers=common)
+    assert len(result.failures)
+    Path("at.csv").write_text("x\n0.3")
+    (found,) = fit(command, "runs.csv", "--at", "at.csv")["predictions"]
+    expected = result.predict({"x": 0.3}, "wait")
+    assert found["wait"] == pytest.approx(expected.wait.item(), abs=0.01)
+    assert found["wait_sd"] == pytest.approx(expected.wait_sd.item(), rel=0.2)
+
+
+def test_exports_that_could_mislead_are_pointed_out(folder, command):
+    export(command, lambda x: {"cost": x, "wait": x * x}, farm.Fixed("lhs", 8))
+    assert "Taken as factors: ['x', 'cost']" in command("fit", "runs.csv", "--output", "wait").err
+    command("export", "s.zarr", "means.csv", "--points")
+    assert "without --points" in command("fit", "means.csv", "--output", "wait").err
+
+
+def test_a_ratio_is_fitted_from_its_parts(folder, command):
+    def cycles(x, rng):
+        return simulators.mm1_cycles(x, rng)
+
+    ratios = {"wait": ("waits", "customers")}
+    result = export(command, cycles, farm.Fixed("lhs", 4, 50), ratios=ratios)
+    means = farm.from_table("runs.csv", "wait", ratios=ratios).points.sortby("x")
+    np.testing.assert_allclose(means.wait_se, result.points.sortby("x").wait_se)
+    Path("e.toml").write_text(
+        'ratios.wait = ["waits", "customers"]\nfactors.x = {low = 0, high = 1}'
+    )
+    assert list(fit(command, "runs.csv", "--experiment", "e.toml")["outputs"]) == ["wait"]
+
+
+@pytest.mark.parametrize("common", ["false", "true"])
+def test_suggested_runs_continue_the_designs_table_round_after_round(folder, command, common):
+    Path("e.toml").write_text(
+        f"common_random_numbers = {common}\nfactors.x = {{low = 0, high = 1}}"
+    )
+    command("design", "lhs", "e.toml", "-n", 5, "--replicates", 2, "--seed", 3, "-o", "next.csv")
+    runs = None
+    for _ in range(3):
+        new = pd.read_csv("next.csv")
+        assert list(new) == ["x", "point", "replicate", "seed"]
+        new["wait"] = new.x + [np.random.default_rng(seed).normal(0, 0.3) for seed in new.seed]
+        (runs := pd.concat([runs, new])).to_csv("all.csv", index=False)
+        ended = command("fit", "all.csv", "--output", "wait", "--suggest", 8, "-o", "next.csv")
+        assert ended.status == 0, ended.err
+    assert len(runs) == len(runs.drop_duplicates(["point", "replicate"])) == 26
+    assert runs.groupby("point").x.agg(np.ptp).max() < 1e-12
+    if common == "true":
+        assert runs.groupby("replicate").seed.nunique().max() == 1
+    else:
+        assert runs.seed.is_unique

@@ -194,3 +194,14 @@ def test_a_new_strategy_on_a_spent_budget_says_why_nothing_runs(folder):
     run(farm.Fixed("lhs", 5), budget=5)
     with pytest.warns(UserWarning, match="already holds, so it allows no more"):
         run(farm.Sequential(), budget=5)
+
+
+@pytest.mark.parametrize(
+    "strategy",
+    [farm.Fixed("lhs", 5, output="yy"), farm.SelectBest("factorial", 1, output="yy")],
+    ids=["fixed", "select_best"],
+)
+def test_a_misspelt_output_costs_one_run_and_keeps_it(folder, strategy):
+    with pytest.raises(farm.InputError, match='no output "yy"'):
+        farm.run(lambda x: x, {"x": (0, 1)}, strategy, store="s.zarr", cluster="serial")
+    assert farm.open("s.zarr").runs.status.values.tolist() == ["ok"]

@@ -198,8 +198,8 @@ def test_nothing_is_assumed_in_silence(read, content, options, remark, table):
 def test_allowed_gaps_are_reported_by_row(folder):
     (folder / "gaps.csv").write_text("x,y\n\n1,\n2,#N/A\n3,5\n")
     with pytest.warns(FileWarning, match='"y" has no usable value in 2 of 3 rows: 3, 4'):
-        frame = read_table(folder / "gaps.csv", gaps=["y"], numbered=True)
-    assert frame["y"].dropna().to_dict() == {5: 5.0}
+        frame = read_table(folder / "gaps.csv", gaps=["y"])
+    assert frame["y"].dropna().to_dict() == {2: 5.0}
 
 
 def test_a_fault_far_down_is_found(read):

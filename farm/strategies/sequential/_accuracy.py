@@ -23,9 +23,10 @@ def relative_error(
     weights = evidence.relevance(references)
     mean, sd = metamodel.predict(references, return_std=True)
     variance = _overconfidence(metamodel) * float(weights @ sd**2)
-    variance += float(weights @ evidence.history.shared_variance(metamodel, output, references))
+    noise = float(weights @ metamodel.noise(references))
+    variance += evidence.history.shared_noise(metamodel, output) * noise
     spread = weights @ (mean - weights @ mean) ** 2
-    flat = FLAT**2 * (weights @ metamodel.noise(references))
+    flat = FLAT**2 * noise
     return float(np.sqrt(variance / np.max([spread, flat, variance]))) if variance > 0 else 0.0
 
 
