@@ -13,10 +13,13 @@ import xarray as xr
 
 def until(condition, what, seconds=120):
     end = time.monotonic() + seconds
-    while not (answer := condition()):
-        assert time.monotonic() < end, f"gave up waiting for {what}"
-        time.sleep(0.05)
-    return answer
+    while True:
+        asked = time.monotonic()
+        if answer := condition():
+            return answer
+        assert asked < end, f"gave up waiting for {what}"
+        # Asking must leave the cores to what is waited for.
+        time.sleep(min(0.05 + 10 * (time.monotonic() - asked), 0.5))
 
 
 def is_gone(pid):

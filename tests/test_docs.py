@@ -1,6 +1,7 @@
 """The manual's code runs as written, and its links lead somewhere."""
 
 import re
+import runpy
 import shlex
 from pathlib import Path
 
@@ -17,8 +18,11 @@ def blocks(page, language):
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
 def test_the_python_of_a_page_runs_as_a_script(page, folder, start):
     (folder / "page.py").write_text("\n".join(blocks(page, "python")))
-    script = start("page.py")
-    assert script.wait() == 0, script.err
+    if page.name in ("README.md", "first-study.md"):
+        script = start("page.py")
+        assert script.wait() == 0, script.err
+    else:  # A process of its own would spend most of its time on imports.
+        runpy.run_path("page.py", run_name="__main__")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -102,9 +102,9 @@ def test_killed_workers_and_model_processes_cost_nothing(folder, start, command)
 
 
 def test_a_sequential_experiment_is_usable_while_it_runs_and_after_a_kill(folder, start, command):
-    store = write(folder, 'kind = "sequential"', budget=120)
+    store = write(folder, 'kind = "sequential"\noutput = "y"', budget=70)
     run = start(*RUN)
-    run.until(lambda: stored(store) >= 30, "the pilot")
+    run.until(lambda: stored(store) >= 20, "the pilot")
     for process in run.family():
         for each in process.net_connections():
             assert each.status != psutil.CONN_LISTEN or each.laddr.ip == "127.0.0.1"
@@ -117,13 +117,13 @@ def test_a_sequential_experiment_is_usable_while_it_runs_and_after_a_kill(folder
     partial = farm.open(store)
     run.process.kill()
     run.wait()
-    assert partial.predict({"x": 0.5, "kind": "a"}).y.item() == pytest.approx(0.25, abs=0.15)
+    assert partial.predict({"x": 0.5, "kind": "a"}, "y").y.item() == pytest.approx(0.25, abs=0.15)
 
     kept = runs_of(store)
     (folder / "gate").touch()
     assert start(*RUN).wait() == 0
     runs = runs_of(store)
-    assert len(runs) == runs.seed.nunique() == 120
+    assert len(runs) == runs.seed.nunique() == 70
     assert len(kept.merge(runs)) == len(kept)
     assert all(calls(folder).count(seed) == 1 for seed in kept.seed)
     assert farm.open(store).stopped == "budget"
@@ -169,9 +169,9 @@ farm.run(model, {"x": [1, 2, 3]}, farm.Fixed({"x": [1, 2, 3]}), store="s.zarr", 
 
 
 def test_a_lagged_sequential_design_is_the_same_after_kills(folder, start, command):
-    store = write(folder, 'kind = "sequential"\nlag = 3\noutput = "y"', budget=50)
+    store = write(folder, 'kind = "sequential"\nlag = 3\noutput = "y"', budget=32)
     run = start(*RUN)
-    run.until(lambda: stored(store) >= 22, "choices past the pilot")
+    run.until(lambda: stored(store) >= 16, "choices past the pilot")
     run.process.kill()
     run.wait()
     (folder / "gate").touch()

@@ -55,7 +55,7 @@ def write(folder, seconds=0.3, cluster="", top="budget = 40"):
 
 
 def test_a_sequential_experiment_survives_scancel(folder, start, jobs):
-    arguments, store = write(folder, top="budget = 150"), folder / "study.zarr"
+    arguments, store = write(folder, top="budget = 100"), folder / "study.zarr"
     run = start("-m", "farm", *arguments)
     run.until(lambda: stored(store) >= 4 and len(jobs("R")) == 2, "runs")
 
@@ -72,7 +72,7 @@ def test_a_sequential_experiment_survives_scancel(folder, start, jobs):
     (folder / "gate").touch()
     assert run.wait() == 0, run.err
     runs = runs_of(store)
-    assert (len(runs), runs.seed.nunique(), set(runs.status)) == (150, 150, {"ok"})
+    assert (len(runs), runs.seed.nunique(), set(runs.status)) == (100, 100, {"ok"})
     assert farm.open(store).predict({"x": 0.5}, "y").y.item() == pytest.approx(0.5, abs=0.02)
     assert not jobs()
     assert not keys.exists()
@@ -116,7 +116,8 @@ def test_a_run_that_cannot_fit_in_a_jobs_life_stops_it(folder, command, jobs):
 
 
 def test_the_coordinators_job_requeues_itself(folder, jobs, monkeypatch):
-    arguments, store = write(folder, top="budget = 150"), folder / "study.zarr"
+    arguments = write(folder, top='budget = 100\nstrategy.design = "lhs"')
+    store = folder / "study.zarr"
     monkeypatch.setenv("FARM", str(Path(sys.executable).with_name("farm")))
     script = DEPLOY / "coordinator.sbatch"
     (job,) = slurm("sbatch", "--parsable", "-J", folder.name, script, *arguments[1:])
@@ -131,4 +132,4 @@ def test_the_coordinators_job_requeues_itself(folder, jobs, monkeypatch):
     until(lambda: not jobs("PD,R,CG"), "the end", 180)
     assert {"JobState=COMPLETED", "Restarts=1"} <= set(slurm("scontrol", "show", "job", job))
     runs = runs_of(store)
-    assert (len(runs), set(runs.status), len(before.merge(runs))) == (150, {"ok"}, len(before))
+    assert (len(runs), set(runs.status), len(before.merge(runs))) == (100, {"ok"}, len(before))

@@ -85,7 +85,8 @@ def test_a_slider_moves_the_curves_to_the_metamodels_predictions(page):
     script = "(plot, i) => [plot.data[i].x, plot.data[i].y]"
     load, y = np.array(card.locator(".plot").evaluate(script, 3 * panel + 1), dtype=float)
     setting = {cases.SCRIPT: 1, cases.LINK: 1, cases.IMAGE: cases.LINK, "load": load}
-    expected = cases.hostile().predict(setting)[cases.hostile().outputs[0]].values
+    first = cases.hostile().outputs[0]
+    expected = cases.hostile().predict(setting, first)[first].values
     np.testing.assert_allclose(y, np.where(load < 0.9, expected, np.nan), atol=1e-3)
     shown = float(re.search(r": (\S+) ±", card.locator(".prediction").inner_text())[1])
     assert shown == pytest.approx(3 * 0.5 / 0.9 + 3, abs=0.2)

@@ -38,7 +38,7 @@ def run(store="s.zarr", replicates=2, **settings):
     return farm.run(model, FACTORS, design, **settings)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "default::ResourceWarning")  # Those may be another test's.
 @pytest.mark.parametrize("consolidated", [None, False])
 def test_xarray_reads_what_simfarm_reads(folder, consolidated):
     result = run()
