@@ -60,7 +60,7 @@ class Result:
             {
                 name: ("run", np.array(column.rows(every)))
                 for name, column in columns(self._ledger).items()
-                if not name.startswith(f"{BOOKS}/")
+                if not name.startswith(f"{BOOKS}/") and name not in self._unknown
             }
         )
 
@@ -106,6 +106,7 @@ class Result:
             },
             index=pd.Index(rows, name="run"),
         )
+        frame = frame.drop(columns=self._unknown)
         frame.insert(frame.shape[1], "message", [messages[row] for row in rows], True)
         return frame
 
@@ -192,6 +193,12 @@ class Result:
     @cached_property
     def _history(self) -> History:
         return self._ledger.history()
+
+    @property
+    def _unknown(self) -> list[str]:
+        """The seeds that simfarm would give are not those of runs that were done elsewhere."""
+        own = "seed" in (*self.factors, *self._history.values)
+        return [] if self._ledger.events or own else ["seed"]
 
     @cached_property
     def _reasons(self) -> list[Reason]:

@@ -129,6 +129,7 @@ def test_a_table_gives_what_its_store_gives(result):
     with pytest.warns(UserWarning, match="not a finite number"):
         again = farm.from_table(result.runs.to_dataframe(), ["a", "b"])
     assert list(again.factors) == ["x", "kind"]
+    assert "seed" not in {*again.runs, *again.failures}
     columns = ["x", "kind", "n_ok", "n_failed", "a", "b_se"]
     ours, theirs = (
         each.points.to_dataframe()[columns].sort_values("x") for each in (again, result)
