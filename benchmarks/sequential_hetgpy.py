@@ -1,8 +1,9 @@
 """The default sequential design against hetGPy's (Binois, Huang, Gramacy and Ludkovski, 2019).
 
-    python -m benchmarks.sequential_hetgpy [--seeds 5] [--slow-seeds 1] [SURFACE ...]
+    python -m benchmarks.sequential_hetgpy [--seeds 10] [--slow-seeds 3] [SURFACE ...]
 
 The bar is a ratio below 1. Past two factors one hetGPy design takes minutes, hence fewer seeds.
+hetGPy's search cannot be seeded whole, so its column differs from one run of this to the next.
 """
 
 import argparse
@@ -62,8 +63,8 @@ def hetgpy_error(surface: Surface, seed: int) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("surfaces", nargs="*", default=list(STANDARD), metavar="SURFACE")
-    parser.add_argument("--seeds", type=int, default=5)
-    parser.add_argument("--slow-seeds", type=int, default=2)
+    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--slow-seeds", type=int, default=3)
     given = parser.parse_args()
     if "hetGPy" in peers.missing():
         print("Skipped: hetGPy is not installed. The bench extra brings it.")
