@@ -132,7 +132,9 @@ class _Jobs(Cluster):
 
     def _log(self, job: _Job) -> str:
         number = re.compile(rf"(?<!\d){re.escape(job.handle.job_id)}(?!\d)")
-        files = sorted(file for file in self._scripts.logs.iterdir() if number.search(file.name))
+        # The folder of the keys lies here too, and its random name may hold the number.
+        named = (each for each in self._scripts.logs.iterdir() if number.search(each.name))
+        files = sorted(each for each in named if each.is_file())
         if not files:
             return ""
         text = "".join(file.read_text(errors="replace")[-1500:] for file in files).strip()

@@ -84,6 +84,7 @@ def test_queued_jobs_are_shown_replaced_and_cancelled_on_exit(folder, start, job
     run = start("-m", "farm", *arguments)
     run.until(lambda: "2 jobs waiting in the queue (JobHeld" in run.err, "word of the queue")
     lost = jobs()[0]
+    (folder / "study.jobs" / f"keys-a{lost}b").mkdir()  # As random names sometimes are.
     slurm("scancel", lost)
     run.until(lambda: len(set(jobs()) - {lost}) == 2, "a replacement")
     run.process.terminate()
