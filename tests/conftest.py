@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 import warnings
@@ -8,6 +9,8 @@ import pytest
 
 # Tests run side by side, so each keeps to one core.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+# With so many modules loaded, each full collection is slow.
+gc.set_threshold(20_000)
 
 Ended = namedtuple("Ended", "status out err")
 
