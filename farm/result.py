@@ -194,7 +194,7 @@ class Result:
     def _history(self) -> History:
         return self._ledger.history()
 
-    @property
+    @cached_property
     def _unknown(self) -> list[str]:
         """The seeds that simfarm would give are not those of runs that were done elsewhere."""
         own = "seed" in (*self.factors, *self._history.values)
