@@ -12,9 +12,9 @@ import numpy as np
 
 import designs
 import farm
-from farm.experiment import Experiment
-from farm.ledger import Ledger
-from farm.outcome import ERROR, OK
+from farm.core.experiment import Experiment
+from farm.core.ledger import Ledger
+from farm.core.outcome import ERROR, OK
 
 BAR = 15e6
 WORKERS = 256

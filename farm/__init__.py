@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from farm.strategies.optimize import Optimize
     from farm.strategies.select_best import SelectBest
     from farm.strategies.sequential import Sequential
-    from farm.tabular import from_table
+    from farm.tables.loading import from_table
     from simulators import Command
 
 __all__ = [
@@ -57,7 +57,7 @@ _HOMES = {
     "Result": "result",
     "SelectBest": "strategies.select_best",
     "Sequential": "strategies.sequential",
-    "from_table": "tabular",
+    "from_table": "tables.loading",
     "replay": "api",
     "run": "api",
 }

@@ -14,19 +14,19 @@ import numpy as np
 
 from farm import strategies
 from farm._siblings import designs
-from farm.engine.calling import Caller
-from farm.engine.cluster_settings import cluster_settings
+from farm.common.settings import Positive, checked
+from farm.core.experiment import Experiment
+from farm.core.names import check_factor_names
+from farm.core.strategy import Strategy
+from farm.core.wording import plain
+from farm.engine.cluster.profiles import cluster_settings
 from farm.engine.launch import Launch
-from farm.engine.loading import refuse_while_loading
-from farm.engine.model import Model
+from farm.engine.model.calling import Caller
+from farm.engine.model.loading import refuse_while_loading
+from farm.engine.model.model import Model
 from farm.errors import InputError, users_input
-from farm.experiment import Experiment
-from farm.names import check_factor_names
 from farm.result import Result
-from farm.settings import Positive, checked
 from farm.store.reader import read_ledger
-from farm.strategies.base import Strategy
-from farm.strategies.wording import plain
 
 Deadline = float | str | timedelta | datetime
 _UNITS = {"s": 1, "min": 60, "m": 60, "h": 3600, "d": 86400}

@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from farm import strategies
-from farm.caveats import caveat
+from farm.common.rows import Floats
+from farm.core.caveats import caveat
+from farm.core.history import History
+from farm.core.ledger import Ledger
+from farm.core.outcome import STATUSES
+from farm.core.reasons import Reason, reasons
+from farm.core.strategy import Conclusion, Strategy
 from farm.errors import InputError, users_input
-from farm.history import History
-from farm.ledger import Ledger
-from farm.outcome import STATUSES
-from farm.reasons import Reason, reasons
-from farm.rows import Floats
 from farm.store.layout import BOOKS, columns
 from farm.store.reader import read_ledger
-from farm.strategies.base import Conclusion, Strategy
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -186,7 +186,7 @@ class Result:
         return summary_html(self)
 
     def __repr__(self) -> str:
-        from farm.status import describe, status
+        from farm.report.status import describe, status
 
         return describe(status(self))
 

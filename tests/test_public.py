@@ -16,10 +16,10 @@ from typer.main import get_command
 from typer.testing import CliRunner
 
 import farm
-from farm import analysis, experiment_file
-from farm.cli import app
-from farm.engine import cluster_settings
-from farm.strategies.base import Strategy
+from farm import analysis
+from farm.cli import app, experiment_file
+from farm.core.strategy import Strategy
+from farm.engine.cluster import settings as cluster_settings
 from tests.strategies.driver import drive
 
 ROOT = Path(__file__).parents[1]
@@ -80,7 +80,7 @@ def inputs():
     for name, command in get_command(app).commands.items():
         yield f"$ farm {name}", [each for p in command.params for each in p.opts]
     yield "file", ["model", *experiment_file._SETTINGS, *experiment_file._TABLES]
-    for kind, keys in cluster_settings._KEYS.items():
+    for kind, keys in cluster_settings.KEYS.items():
         yield f"file [cluster] {kind}", keys
 
 

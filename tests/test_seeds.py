@@ -1,7 +1,7 @@
 import numpy as np
 from scipy import stats
 
-from farm.seeds import run_seeds
+from farm.core.seeds import run_seeds
 
 
 def grid(points, replicates):

@@ -7,7 +7,7 @@ import time
 import numpy as np
 
 import farm
-from farm.engine.coordinator import Coordinator
+from farm.engine.coordinator.loop import Coordinator
 
 FACTORS = {"a": (0, 1), "b": (0, 1), "c": (0, 1)}
 

@@ -31,7 +31,7 @@ cluster = { workers = 2 }
 """
 VICTIMS = {
     "worker": "spawn_main",
-    "model process": "farm.engine.child",
+    "model process": "farm.engine.model.child",
     "coordinator, SIGKILL": signal.SIGKILL,
     "coordinator, SIGTERM": signal.SIGTERM,
 }

@@ -11,13 +11,13 @@ from scipy.interpolate import CubicSpline
 
 from farm.analysis._data import Data, Source, setting_of
 from farm.analysis._scenarios import lacking, standard_error
-from farm.answer import Answer
+from farm.common.answer import Answer
+from farm.common.rows import Floats, Ints, find_rows
+from farm.common.settings import Number, checked
+from farm.common.text import percent, spelt
 from farm.errors import InputError, suggest, users_input
-from farm.metamodels.sample import Sample
-from farm.metamodels.student import interval, p_value, pooled_freedom, risk
-from farm.rows import Floats, Ints, find_rows
-from farm.settings import Number, checked
-from farm.text import percent, spelt
+from farm.stats.sample import Sample
+from farm.stats.student import interval, p_value, pooled_freedom, risk
 
 _METHODS = {
     "tukey": "Tukey and Kramer's intervals, for equal variances and independent runs.",

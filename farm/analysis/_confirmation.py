@@ -11,12 +11,12 @@ from farm.analysis._comparison import Differences, family
 from farm.analysis._crossing import Crossing, roles
 from farm.analysis._data import Data, Source, decoded
 from farm.analysis._robust import RobustPolicy, encode_policies
-from farm.answer import Answer
+from farm.common.answer import Answer
+from farm.common.rows import distinct_rows, occurrence, run_keys
+from farm.common.settings import Count, Number, checked
+from farm.common.text import percent
 from farm.errors import InputError, users_input
-from farm.metamodels.student import risk
-from farm.rows import distinct_rows, occurrence, run_keys
-from farm.settings import Count, Number, checked
-from farm.text import percent
+from farm.stats.student import risk
 
 _LABELS = ["policy", "draw", "replicate"]
 

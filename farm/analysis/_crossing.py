@@ -9,10 +9,10 @@ import numpy as np
 from farm._siblings import designs
 from farm.analysis._comparison import Differences, by_row
 from farm.analysis._data import Data
+from farm.common.rows import Floats, Ints, distinct_rows
+from farm.common.text import ONE_STREAM
 from farm.errors import InputError
-from farm.metamodels.student import interval, pooled_freedom
-from farm.rows import Floats, Ints, distinct_rows
-from farm.text import ONE_STREAM
+from farm.stats.student import interval, pooled_freedom
 
 
 def roles(region: "designs.Region") -> tuple[list[int], list[int]]:

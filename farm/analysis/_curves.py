@@ -12,12 +12,12 @@ from scipy.stats import qmc
 from farm.analysis._data import Data, Source, decoded
 from farm.analysis._sampling import BLOCKS, doubts, feasible_samples, groups
 from farm.analysis._sobol import leading
-from farm.answer import Answer
+from farm.common.answer import Answer
+from farm.common.rows import Floats
+from farm.common.settings import Count, checked
+from farm.common.text import percent
 from farm.errors import InputError, suggest
-from farm.metamodels.student import risk
-from farm.rows import Floats
-from farm.settings import Count, checked
-from farm.text import percent
+from farm.stats.student import risk
 
 _AVERAGED, _DOUBTED = 256, 64
 

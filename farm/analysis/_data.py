@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 
 from farm._siblings import designs
-from farm.answer import Answer, answer
-from farm.caveats import biased_ratio
+from farm.common.answer import Answer, answer
+from farm.common.rows import Floats, Ints
+from farm.common.text import counted
+from farm.core.caveats import biased_ratio
 from farm.errors import InputError
-from farm.metamodels.sample import Sample
 from farm.result import Result, open_store
-from farm.rows import Floats, Ints
-from farm.tabular import from_table
-from farm.text import counted
+from farm.stats.sample import Sample
+from farm.tables.loading import from_table
 
 Source = Result | pd.DataFrame | Mapping[str, Any] | str | os.PathLike[str]
 

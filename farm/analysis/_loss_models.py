@@ -11,11 +11,11 @@ from farm.analysis._crossing import Crossing, roles
 from farm.analysis._data import Data, decoded
 from farm.analysis._regression import chosen_terms, fit
 from farm.analysis._sampling import feasible_samples
+from farm.common.rows import Floats
 from farm.errors import InputError
 from farm.metamodels.polynomial import Polynomial
 from farm.metamodels.polynomial._terms import Term, matrix
-from farm.metamodels.sample import Sample
-from farm.rows import Floats
+from farm.stats.sample import Sample
 
 
 class LossModel(Protocol):

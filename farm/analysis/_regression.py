@@ -8,12 +8,12 @@ import pandas as pd
 
 from farm._siblings import designs
 from farm.analysis._data import Data, Source, decoded
-from farm.answer import Answer
+from farm.common.answer import Answer
+from farm.common.rows import Floats
+from farm.common.settings import check_keys
 from farm.metamodels.polynomial import Polynomial
 from farm.metamodels.polynomial._terms import Term
-from farm.metamodels.sample import Sample
-from farm.rows import Floats
-from farm.settings import check_keys
+from farm.stats.sample import Sample
 
 Order = int | str | Sequence[Any]
 

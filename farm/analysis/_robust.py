@@ -11,13 +11,13 @@ from farm.analysis._comparison import unbeaten, verdict
 from farm.analysis._crossing import Crossing, find_crossing, loss_figures, roles
 from farm.analysis._data import Data, Source, beside, setting_of
 from farm.analysis._loss_models import DualResponse, LossModel, ResponseModel
-from farm.answer import Answer
+from farm.common.answer import Answer
+from farm.common.rows import Floats, distinct_rows
+from farm.common.settings import Number, check_keys, checked
+from farm.common.text import counted, percent
 from farm.errors import InputError, users_input
 from farm.metamodels.polynomial import Polynomial
-from farm.metamodels.student import risk
-from farm.rows import Floats, distinct_rows
-from farm.settings import Number, check_keys, checked
-from farm.text import counted, percent
+from farm.stats.student import risk
 
 
 def robustness(

@@ -5,8 +5,8 @@ from scipy.stats import qmc
 
 from farm._siblings import designs
 from farm.analysis._data import Data
-from farm.caveats import caveat
-from farm.rows import Floats
+from farm.common.rows import Floats
+from farm.core.caveats import caveat
 
 BLOCKS = 8
 """An integral's own error is judged from this many consecutive blocks of its points."""

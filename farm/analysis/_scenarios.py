@@ -7,12 +7,12 @@ import pandas as pd
 from scipy import stats
 
 from farm.analysis._data import Data, Source
-from farm.answer import Answer
+from farm.common.answer import Answer
+from farm.common.rows import Floats, Ints
+from farm.common.text import counted, percent
 from farm.errors import InputError
-from farm.metamodels.sample import Sample
-from farm.metamodels.student import interval, risk
-from farm.rows import Floats, Ints
-from farm.text import counted, percent
+from farm.stats.sample import Sample
+from farm.stats.student import interval, risk
 
 
 def means(result: Source, output: str | None = None, *, confidence: float = 0.95) -> Answer:

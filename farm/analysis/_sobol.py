@@ -6,12 +6,12 @@ from scipy import linalg, stats
 
 from farm.analysis._data import Data, Source
 from farm.analysis._sampling import BLOCKS, doubts, feasible_samples, groups, power_of_two
-from farm.answer import Answer
+from farm.common.answer import Answer
+from farm.common.rows import Floats
+from farm.common.text import percent
 from farm.errors import InputError
 from farm.metamodels.kriging import Kriging
-from farm.metamodels.student import risk
-from farm.rows import Floats
-from farm.text import percent
+from farm.stats.student import risk
 
 _DRAWS = 400
 _INDEPENDENT = "The intervals take the runs as independent, but they share random numbers."

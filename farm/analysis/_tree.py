@@ -9,10 +9,10 @@ import pandas as pd
 from sklearn.tree import DecisionTreeRegressor
 
 from farm.analysis._data import Data, Source, setting_of
-from farm.answer import Answer, figure
-from farm.rows import Floats
-from farm.settings import Count, checked
-from farm.text import counted
+from farm.common.answer import Answer, figure
+from farm.common.rows import Floats
+from farm.common.settings import Count, checked
+from farm.common.text import counted
 
 _MOST_LEAVES, _FOLDS = 10, 5
 _CELLS = 2**21  # of the table that a tree is grown on

@@ -13,8 +13,8 @@ from farm.errors import InputError, users_input
 if TYPE_CHECKING:
     import pandas as pd
 
-    from farm.history import History
-    from farm.rows import Floats
+    from farm.common.rows import Floats
+    from farm.core.history import History
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 
@@ -66,8 +66,8 @@ def design(
     Example: farm design study.toml --advise --budget 200 --assume quadratic
     """
     from farm._siblings import designs
-    from farm.experiment import Experiment
-    from farm.ledger import Ledger
+    from farm.core.experiment import Experiment
+    from farm.core.ledger import Ledger
     from farm.strategies.fixed import Fixed
 
     if out and out.is_file() and not force:
@@ -129,7 +129,7 @@ def _parse(arguments: list[str]) -> tuple[Path | None, dict[str, Any], str | Non
         )
     table: dict[str, Any] = {"factors": {}}
     if files:
-        from farm.experiment_file import read_file
+        from farm.cli.experiment_file import read_file
 
         table = read_file(files[0])
     for factor, _, text in (each.partition("=") for each in rest if "=" in each):
@@ -169,9 +169,9 @@ def _table(history: "History", values: "Floats", replicates: int | None) -> "pd.
     import numpy as np
     import pandas as pd
 
-    from farm.ledger import MOST_RUNS
-    from farm.rows import distinct_rows, occurrence
-    from farm.seeds import run_seeds
+    from farm.common.rows import distinct_rows, occurrence
+    from farm.core.ledger import MOST_RUNS
+    from farm.core.seeds import run_seeds
 
     if replicates is None:
         return pd.DataFrame(history.region.decode(values))

@@ -57,8 +57,8 @@ def fit(
     """
     from farm.cli.findings import predictions
     from farm.files.points import read_points
-    from farm.suggesting import next_runs
-    from farm.tabular import load
+    from farm.tables.loading import load
+    from farm.tables.suggesting import next_runs
 
     if out and bool(at) == bool(suggest):
         raise InputError("--out takes one table. Give either --at or --suggest with it.")
@@ -71,7 +71,7 @@ def fit(
             raise InputError(f"{target} is an input. Name another file to write.")
     described: dict[str, Any] = {"factors": factor}
     if experiment:
-        from farm.experiment_file import read_file
+        from farm.cli.experiment_file import read_file
 
         keys = read_file(experiment)
         described = {key: keys[key] for key in _DESCRIBING if key in keys}
@@ -107,8 +107,8 @@ def fit(
 
 def _findings(result: "Result") -> dict[str, Any]:
     """Nothing here depends on the file's name, its form or the order of its rows."""
-    from farm.caveats import caveat
-    from farm.status import status
+    from farm.core.caveats import caveat
+    from farm.report.status import status
 
     facts = status(result)
     region = result._history.region

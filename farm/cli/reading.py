@@ -22,9 +22,9 @@ from farm.cli.terminal import (
     say_table,
     warn,
 )
+from farm.common.text import counted, listed
+from farm.core.names import beside
 from farm.errors import InputError, suggest
-from farm.names import beside
-from farm.text import counted, listed
 
 if TYPE_CHECKING:
     from farm.result import Result
@@ -41,7 +41,7 @@ def status(
 
     Example: farm status queue.zarr --follow
     """
-    from farm import status as state
+    from farm.report import status as state
     from farm.result import open_store
 
     if follow:

@@ -43,7 +43,7 @@ def run(
 
     Example: farm run queue.toml --budget 800 --cluster slurm.toml
     """
-    from farm.experiment_file import prepare_file
+    from farm.cli.experiment_file import prepare_file
 
     launch = prepare_file(
         file, store=store, budget=budget, cluster=cluster, deadline=deadline, timeout=timeout
@@ -69,7 +69,7 @@ def resume(
     """
     from farm import strategies
     from farm.api import prepare
-    from farm.engine.model import Model
+    from farm.engine.model.model import Model
     from farm.store.reader import read_experiment
 
     stored = read_experiment(store)
@@ -107,7 +107,7 @@ def replay(
     Example: farm replay queue.zarr 17 --debug
     """
     from farm import api
-    from farm.engine.calling import explain
+    from farm.engine.model.calling import explain
 
     try:
         outputs = api.replay(store, run)
@@ -134,12 +134,12 @@ def _carry_out(launch: "Launch", retry: bool, quiet: bool) -> None:
 
 
 def _rehearse(launch: "Launch") -> None:
-    from farm.engine.cluster_settings import BATCH_SYSTEMS
-    from farm.text import counted
+    from farm.common.text import counted
+    from farm.engine.cluster.settings import BATCH_SYSTEMS
 
     launch.check()
     if launch.cluster.kind in BATCH_SYSTEMS:
-        from farm.engine.job_scripts import JobScripts
+        from farm.engine.cluster.job_scripts import JobScripts
 
         scripts = JobScripts(launch.cluster)
         say(scripts.example())

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from farm.common.text import inert
 from farm.errors import InputError
-from farm.text import inert
 
 if TYPE_CHECKING:
     import pandas as pd

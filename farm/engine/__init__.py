@@ -1,1 +1,1 @@
-"""Carries out what a strategy decides. Only this package imports Dask."""
+"""Carries out what a strategy decides."""

@@ -13,19 +13,20 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from farm._siblings import designs
-from farm.engine.cluster_settings import ClusterSettings
-from farm.engine.coordinator import Coordinator
-from farm.engine.model import Model
-from farm.engine.pool import Pool, Post, SerialPool
-from farm.engine.progress import Progress
+from farm.core.experiment import Experiment
+from farm.core.ledger import Ledger, check_returned
+from farm.core.strategy import Planner, Stop, Strategy
+from farm.engine.cluster.settings import ClusterSettings
+from farm.engine.coordinator.loop import Coordinator
+from farm.engine.coordinator.progress import Progress
+from farm.engine.model.model import Model
+from farm.engine.pool import Pool, Post
+from farm.engine.serial import SerialPool
 from farm.engine.signals import Interrupts
 from farm.errors import InputError
-from farm.experiment import Experiment
-from farm.ledger import Ledger, check_returned
 from farm.store.lock import Lock
 from farm.store.reader import is_vacant, read_ledger, read_root
 from farm.store.writer import Writer, package_versions
-from farm.strategies.base import Planner, Stop, Strategy
 
 
 @dataclass
@@ -65,7 +66,7 @@ class Launch:
             def open_pool(post: Post) -> Pool:
                 if serial:
                     return SerialPool(self.model, self.experiment.timeout, post, interrupts)
-                from farm.engine.dask_pool import DaskPool
+                from farm.engine.cluster.dask_pool import DaskPool
 
                 return DaskPool(self.cluster, parcel, self.experiment.timeout, post)
 

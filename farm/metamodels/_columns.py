@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 from sklearn.utils.validation import column_or_1d
 
+from farm.common.rows import Floats, Ints
 from farm.errors import InputError, suggest
-from farm.rows import Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,12 @@ from typing import Any, Self
 
 import numpy as np
 
+from farm.common.rows import Floats, Ints
 from farm.metamodels._noise import Noise
 from farm.metamodels._points import Points
 from farm.metamodels._posterior import Belief, Exact
 from farm.metamodels._process import Process, Sample
 from farm.metamodels._vecchia import Vecchia
-from farm.rows import Floats, Ints
 
 Posterior = Exact | Vecchia
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from farm.rows import Floats
+from farm.common.rows import Floats
 
 # Functions of the Euclidean distance. The Gaussian is of product form as well.
 RADIAL = ("gaussian", "matern52", "matern32")

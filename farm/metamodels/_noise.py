@@ -6,11 +6,11 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import digamma, polygamma
 
+from farm.common.rows import Floats, Ints
 from farm.metamodels._kernels import correlation
 from farm.metamodels._points import Points
 from farm.metamodels._process import factorise, invert
 from farm.metamodels._shapes import polynomials, warp
-from farm.rows import Floats, Ints
 
 _CENTRES = 120
 # A point's own sample variance counts against the smooth one as if that had this many replicates.

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from farm.common.rows import Floats
 from farm.errors import InputError, suggest
 from farm.metamodels._ensemble import Learnt
 from farm.metamodels._kernels import PRODUCT, RADIAL
 from farm.metamodels._points import ROUNDING, Points
 from farm.metamodels._priors import Settings
 from farm.metamodels._search import Search
-from farm.rows import Floats
 
 _SETTINGS = {
     "kernel": ("auto", *RADIAL, *PRODUCT),

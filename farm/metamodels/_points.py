@@ -5,8 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from farm.common.rows import Floats, Ints
 from farm.metamodels._columns import Encoding, Table, read_outputs
-from farm.rows import Floats, Ints
 
 # Rows that agree to this share of every factor's range are one point.
 _RESOLUTION = 2e-9

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from farm.common.rows import Floats
 from farm.metamodels._process import Process, Sample, Solution, invert, solve_lower
-from farm.rows import Floats
 
 
 @dataclass(frozen=True)

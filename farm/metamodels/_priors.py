@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from farm.common.rows import Floats
 from farm.metamodels import _process as p
-from farm.rows import Floats
 
 
 @dataclass(frozen=True)

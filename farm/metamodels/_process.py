@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 from scipy.linalg import lapack
 
+from farm.common.rows import Floats, Ints
 from farm.metamodels._kernels import Gram, correlation
 from farm.metamodels._shapes import Transform, edge, polynomials, warp, warp_derivative
-from farm.rows import Floats, Ints
 
 # Places in the vector of hyperparameters. All but POWER and PLACE are logarithms.
 VARIANCE, NOISE, LOWER, UPPER, POWER, PLACE, SHARPNESS, JUMP, BEND = range(9)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
+from farm.common.rows import Floats, Ints
 from farm.metamodels._average import Fit, average, ranked
 from farm.metamodels._ensemble import Learnt, find_anchors, make_sample, smoothed
 from farm.metamodels._noise import Noise, smooth_noise
@@ -26,7 +27,6 @@ from farm.metamodels._process import (
     per_factor,
 )
 from farm.metamodels._starts import active_direction, edge_starts, pointed
-from farm.rows import Floats, Ints
 
 _SCOUTS = 160  # points on which every kernel and trend is tried
 _FINALS = 400  # points on which the best few are compared

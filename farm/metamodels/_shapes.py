@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import legendre
 
-from farm.rows import Floats
+from farm.common.rows import Floats
 
 
 def warp(unit: Floats, strength: Floats) -> Floats:

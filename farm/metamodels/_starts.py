@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from farm.common.rows import Floats
 from farm.metamodels import _process as p
 from farm.metamodels._kernels import correlation
 from farm.metamodels._posterior import Exact
 from farm.metamodels._shapes import edge
-from farm.rows import Floats
 
 
 def _ordered(process: p.Process) -> Floats:

@@ -10,9 +10,9 @@ from scipy import sparse
 from scipy.linalg import lapack
 from scipy.spatial import KDTree
 
+from farm.common.rows import Floats, Ints
 from farm.metamodels._posterior import Belief
 from farm.metamodels._process import VAGUE, Process, Sample, factorise, solve_lower
-from farm.rows import Floats, Ints
 
 _NEIGHBOURS = 24
 _LANDMARKS = 500

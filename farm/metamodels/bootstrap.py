@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
+from farm.common.rows import Floats, Ints
 from farm.errors import InputError
 from farm.metamodels._columns import read_outputs, take_rows
 from farm.metamodels._points import gather_runs
 from farm.metamodels._process import factorise, solve_lower
 from farm.metamodels.kriging import Kriging
-from farm.rows import Floats, Ints
 
 __all__ = ["parametric_variance", "resampled_variance"]
 

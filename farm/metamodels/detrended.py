@@ -10,12 +10,12 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.preprocessing import PolynomialFeatures
 from sklearn.utils.validation import check_is_fitted
 
+from farm.common.rows import Floats
 from farm.errors import InputError
 from farm.metamodels._columns import Encoding, Table, own_terms, read_outputs
 from farm.metamodels._points import Points
 from farm.metamodels.validation import Validation
 from farm.metamodels.variogram import Variogram, empirical_variogram
-from farm.rows import Floats
 
 __all__ = ["DetrendedKriging"]
 

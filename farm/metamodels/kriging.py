@@ -10,6 +10,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import NotFittedError
 
+from farm.common.rows import Floats, Ints
 from farm.errors import InputError
 from farm.metamodels._columns import Encoding, Table, own_terms, read_outputs
 from farm.metamodels._ensemble import Ensemble, Learnt
@@ -19,7 +20,6 @@ from farm.metamodels._process import POWER, WARP, per_factor
 from farm.metamodels._search import Search
 from farm.metamodels.threads import on_one_thread
 from farm.metamodels.validation import Validation
-from farm.rows import Floats, Ints
 
 __all__ = ["Kriging"]
 

@@ -8,10 +8,10 @@ import pandas as pd
 from scipy.stats import chi2, norm
 from sklearn.base import clone
 
+from farm.common.rows import Floats, Ints
 from farm.errors import InputError
 from farm.metamodels._columns import take_rows
 from farm.metamodels._points import gather_runs
-from farm.rows import Floats, Ints
 
 __all__ = ["Validation", "holdout", "leave_one_out"]
 

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.optimize import minimize_scalar, nnls
 from scipy.spatial.distance import pdist
 
+from farm.common.rows import Floats, Ints
 from farm.errors import InputError, suggest
 from farm.metamodels._columns import Encoding, Table, read_outputs
 from farm.metamodels._points import Points
-from farm.rows import Floats, Ints
 
 __all__ = ["EmpiricalVariogram", "Variogram", "empirical_variogram"]
 

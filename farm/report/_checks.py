@@ -3,6 +3,7 @@
 import numpy as np
 import plotly.graph_objects as go
 
+from farm.common.rows import Floats
 from farm.metamodels.variogram import EmpiricalVariogram, empirical_variogram
 from farm.report import _facts as facts
 from farm.report import _grids as grids
@@ -11,7 +12,6 @@ from farm.report._influence import check_of, ranking
 from farm.report._surface import Plane
 from farm.report._words import number, points_text
 from farm.result import Result
-from farm.rows import Floats
 
 _MOST_HOVERED = 500
 _GUIDE = {"color": style.GREY, "width": 1, "dash": "dash"}

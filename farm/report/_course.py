@@ -6,14 +6,14 @@ import numpy as np
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from farm.outcome import OK
+from farm.common.rows import Floats, Ints
+from farm.common.text import counted
+from farm.core.outcome import OK
 from farm.report import _facts as facts
 from farm.report import _style as style
 from farm.report._influence import ranking
 from farm.report._words import duration_unit, points_text, rough_percent, scenario_labels
 from farm.result import Result
-from farm.rows import Floats, Ints
-from farm.text import counted
 
 _BINS = 500
 _MOST_ROWS = 24

@@ -10,13 +10,13 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from farm import analysis
+from farm.common.text import counted
 from farm.report import _facts as facts
 from farm.report import _influence as influence
 from farm.report import _style as style
 from farm.report._grids import column_of
 from farm.report._words import digits_for, levels, number, rough_percent, values_text
 from farm.result import Result
-from farm.text import counted
 
 _MOST_ROWS = 15
 _VERDICTS = {

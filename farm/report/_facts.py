@@ -12,11 +12,11 @@ import numpy as np
 from scipy.special import stdtrit
 
 from farm._siblings import designs
-from farm.caveats import caveat
+from farm.common.rows import Floats, Ints
+from farm.core.caveats import caveat
+from farm.core.ledger import Table
 from farm.errors import InputError
-from farm.ledger import Table
 from farm.result import Result
-from farm.rows import Floats, Ints
 
 if TYPE_CHECKING:
     from farm.metamodels.kriging import Kriging

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from farm._siblings import designs
+from farm.common.rows import Floats
 from farm.errors import InputError, suggest, users_input
 from farm.report._facts import covered, fitted_part, kriging, point_means, some
 from farm.result import Result
-from farm.rows import Floats
 
 MOST_LEVELS = 25
 """Of a categorical factor, along an axis."""

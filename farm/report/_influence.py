@@ -7,10 +7,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from farm import analysis
-from farm.caveats import biased_ratio
+from farm.common.rows import Floats
+from farm.core.caveats import biased_ratio
 from farm.report import _facts as facts
 from farm.result import Result
-from farm.rows import Floats
 
 
 @facts.once

@@ -9,6 +9,7 @@ import pandas as pd
 
 from farm import analysis
 from farm._siblings import designs
+from farm.common.text import counted
 from farm.report import _facts as facts
 from farm.report import _influence as influence
 from farm.report._record import what_failed, what_was_run
@@ -22,7 +23,6 @@ from farm.report._words import (
     values_text,
 )
 from farm.result import Result
-from farm.text import counted
 
 
 class Finding(NamedTuple):

@@ -7,9 +7,9 @@ from typing import Any
 import jinja2
 
 from farm._siblings import designs
+from farm.common.text import counted, duration, inert
 from farm.report._words import in_prose, number, rough_percent, shorten
 from farm.result import Result
-from farm.text import counted, duration, inert
 
 _STATES = {
     "running": "It is still running, so all of this is as of now.",
@@ -51,7 +51,7 @@ def title(result: Result, facts: Mapping[str, Any]) -> str:
 
 
 def what_was_run(result: Result, facts: Mapping[str, Any]) -> str:
-    """`facts` are those of `farm.status.status`."""
+    """`facts` are those of `farm.report.status.status`."""
     names = facts["factors"]
     varied = in_prose(names) if len(names) <= 4 else counted(len(names), "factor")
     varying = f"varying {varied or 'no factor'}"

@@ -9,12 +9,12 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from farm import analysis
+from farm.common.rows import Floats
 from farm.report import _facts as facts
 from farm.report import _style as style
 from farm.report._influence import polynomial_warning
 from farm.report._words import number, shorten
 from farm.result import Result
-from farm.rows import Floats
 
 _RANKED = 10
 _MOST_POINTS = 50_000

@@ -8,13 +8,13 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from farm import analysis
+from farm.common.rows import Floats, Ints
+from farm.common.text import inert
 from farm.report import _facts as facts
 from farm.report import _style as style
 from farm.report._influence import ranking
 from farm.report._words import factor_title, levels, number, points_text, scenario_labels, shorten
 from farm.result import Result
-from farm.rows import Floats, Ints
-from farm.text import inert
 
 _MOST_AXES, _MOST_OUTPUTS, _MOST_POINTS = 6, 4, 1000
 

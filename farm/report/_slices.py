@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
+from farm.common.rows import Floats
 from farm.report import _facts as facts
 from farm.report import _grids as grids
 from farm.report import _style as style
 from farm.report._influence import ranking, weights
 from farm.report._words import factor_title, points_text, values_text
 from farm.result import Result
-from farm.rows import Floats
 
 MOST_SLIDERS = 8
 _MOST_STEPS = 31

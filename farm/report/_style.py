@@ -8,10 +8,10 @@ import numpy as np
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
+from farm.common.rows import Floats
+from farm.common.text import inert
 from farm.report._words import factor_title, levels, number, shorten
 from farm.result import Result
-from farm.rows import Floats
-from farm.text import inert
 
 # Okabe and Ito's palette and Viridis, which readers with any colour blindness can tell apart.
 BLUE, ORANGE, GREEN, RED, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9"

@@ -7,6 +7,7 @@ import numpy as np
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
+from farm.common.rows import Floats
 from farm.errors import InputError
 from farm.report import _facts as facts
 from farm.report import _grids as grids
@@ -14,7 +15,6 @@ from farm.report import _style as style
 from farm.report._influence import ranking
 from farm.report._words import levels, points_text
 from farm.result import Result
-from farm.rows import Floats
 
 _MOST_MEANS = 1000
 

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from farm.common.rows import Floats
 from farm.result import Result
-from farm.rows import Floats
 
 
 def number(value: float, digits: int = 3) -> str:

@@ -5,8 +5,8 @@ import numpy as np
 from farm.report import _record as record
 from farm.report._facts import point_means
 from farm.report._words import estimate, number
+from farm.report.status import status
 from farm.result import Result
-from farm.status import status
 
 _MOST_ROWS = 12
 

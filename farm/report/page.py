@@ -23,8 +23,8 @@ from farm.report import _record as record
 from farm.report._influence import check_of, has_indices
 from farm.report._opening import opening
 from farm.report._words import number, points_text, shorten
+from farm.report.status import status
 from farm.result import Result
-from farm.status import status
 
 MOST_OUTPUTS = 6
 _MOST_ROWS, _MOST_REASONS = 25, 10

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from farm.ledger import Ledger
-from farm.outcome import STATUSES
+from farm.core.ledger import Ledger
+from farm.core.outcome import STATUSES
 from farm.store.arrays import Array
 
 FORMAT_VERSION = 1

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from farm.core.experiment import Experiment
+from farm.core.ledger import Ledger
+from farm.core.outcome import OK, STATUSES
 from farm.errors import FarmError, InputError
-from farm.experiment import Experiment
-from farm.ledger import Ledger
-from farm.outcome import OK, STATUSES
 from farm.store.arrays import PARTIAL, Array
 from farm.store.layout import BOOKS, FORMAT_VERSION, LOGS, PLAN, RUN_DETAILS
 from farm.store.lock import LOCK

@@ -13,8 +13,8 @@ from pathlib import Path
 from platform import python_version
 from typing import Any
 
+from farm.core.ledger import Ledger
 from farm.errors import FarmError
-from farm.ledger import Ledger
 from farm.store.arrays import PARTIAL, group_metadata, sync_folder, write_all
 from farm.store.layout import BOOKS, FORMAT_VERSION, Column, columns
 from farm.store.lock import Lock

@@ -5,8 +5,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from farm.core.strategy import Strategy
 from farm.errors import InputError, suggest
-from farm.strategies.base import Strategy
 
 _KINDS = {
     "sequential": "farm.strategies.sequential:Sequential",

@@ -6,14 +6,14 @@ from typing import Any, ClassVar
 import numpy as np
 
 from farm._siblings import designs
+from farm.common.rows import Floats, Ints, distinct_rows
+from farm.common.settings import Count, Positive, Probability
+from farm.common.text import percent
+from farm.core.history import History
+from farm.core.strategy import Choice, Conclusion, Planner, Stop
 from farm.errors import InputError
-from farm.history import History
-from farm.rows import Floats, Ints, distinct_rows
-from farm.settings import Count, Positive, Probability
-from farm.strategies.base import Choice, Conclusion, Planner, Stop
 from farm.strategies.on_design import OnDesign
 from farm.strategies.precision import more_replicates
-from farm.text import percent
 
 _LAST = {"last": True}
 

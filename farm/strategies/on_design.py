@@ -12,11 +12,11 @@ from typing import Any, Self
 import numpy as np
 
 from farm._siblings import designs
+from farm.common.rows import Floats
+from farm.common.settings import Count, check_keys
+from farm.core.history import History
+from farm.core.strategy import Strategy
 from farm.errors import InputError, users_input
-from farm.history import History
-from farm.rows import Floats
-from farm.settings import Count, check_keys
-from farm.strategies.base import Strategy
 
 _READING = ("decimal", "encoding", "sheet")
 """The options of a design that is a file."""

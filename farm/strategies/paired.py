@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from farm.history import History
-from farm.rows import Floats, Ints, occurrence, run_keys, split_keys
+from farm.common.rows import Floats, Ints, occurrence, run_keys, split_keys
+from farm.core.history import History
 
 HOPELESS = 10
 """A point is given up if no more than one run in this many succeeds."""

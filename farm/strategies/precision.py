@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from farm.history import History
-from farm.rows import Ints
+from farm.common.rows import Ints
+from farm.core.history import History
 
 
 def more_replicates(

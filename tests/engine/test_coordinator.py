@@ -12,8 +12,8 @@ import pytest
 from scipy import stats
 
 import farm
+from farm.core.strategy import Choice, Stop, Strategy
 from farm.store.reader import read_ledger
-from farm.strategies.base import Choice, Stop, Strategy
 from tests.processes import runs_of, stored, until
 
 FACTORS = {"x": (0, 1), "w": (2, 3)}
@@ -158,7 +158,7 @@ class Ponderer(Strategy):
 
 
 def test_runs_are_fed_and_stored_while_the_strategy_thinks(folder, client, monkeypatch):
-    monkeypatch.setattr("farm.engine.pacing.Pace.backlog", lambda *ignored: 100)
+    monkeypatch.setattr("farm.engine.coordinator.pacing.Pace.backlog", lambda *ignored: 100)
     result = farm.run(lambda x: x, {"x": (0, 1)}, Ponderer(), store="s.zarr", cluster=client)
     assert (result.stopped, result.runs.sizes["run"]) == ("complete", 12)
 
@@ -173,7 +173,7 @@ def test_a_choice_is_in_the_store_before_it_runs(folder):
 
 
 def test_cheap_runs_travel_in_batches_and_slow_ones_singly(folder, client, monkeypatch):
-    from farm.engine.dask_pool import DaskPool
+    from farm.engine.cluster.dask_pool import DaskPool
 
     sizes, submit = [], DaskPool.submit
 

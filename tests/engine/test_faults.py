@@ -16,9 +16,9 @@ import pytest
 
 import farm
 import simulators
-from farm.engine.calling import Batch
-from farm.engine.model import Model
-from farm.engine.process import Runner
+from farm.engine.model.calling import Batch
+from farm.engine.model.model import Model
+from farm.engine.model.process import Runner
 from farm.store.reader import read_ledger
 from tests.processes import is_gone, runs_of, until
 
@@ -232,7 +232,7 @@ def test_failures_can_be_replayed_and_retried(folder):
 
 
 def test_a_run_that_outlasts_every_worker_stops_with_the_cause(folder, monkeypatch):
-    monkeypatch.setattr("farm.engine.dask_pool._MOST_LOSSES", 2)
+    monkeypatch.setattr("farm.engine.cluster.dask_pool._MOST_LOSSES", 2)
 
     def model(x):
         time.sleep(0.3)

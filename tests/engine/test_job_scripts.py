@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from farm.engine.cluster_settings import cluster_settings
-from farm.engine.job_scripts import JobScripts
+from farm.engine.cluster.job_scripts import JobScripts
+from farm.engine.cluster.profiles import cluster_settings
 
 ROOT = Path(__file__).parents[2]
 SLURM = {"kind": "slurm", "cores": 8, "memory": "8GB"}

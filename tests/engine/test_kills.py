@@ -90,7 +90,7 @@ def test_a_fixed_design_survives_every_kind_of_stop(folder, start, command):
 def test_killed_workers_and_model_processes_cost_nothing(folder, start, command):
     store = write(folder)
     run = start(*RUN)
-    for victim in ("spawn_main", "farm.engine.child", "spawn_main"):
+    for victim in ("spawn_main", "farm.engine.model.child", "spawn_main"):
         before = stored(store)
         run.until(lambda: stored(store) >= before + 4, "more runs")  # noqa: B023
         run.until(lambda: run.family(victim), "a victim")[0].kill()  # noqa: B023

@@ -15,9 +15,9 @@ import pytest
 
 import farm
 import simulators
-from farm.engine.calling import Batch
-from farm.engine.model import Model
-from farm.engine.process import Runner
+from farm.engine.model.calling import Batch
+from farm.engine.model.model import Model
+from farm.engine.model.process import Runner
 
 ONE = farm.Fixed({"x": [0.5]}, replicates=3)
 FACTORS = {"x": (0, 1)}

@@ -5,7 +5,7 @@ from scipy import stats
 
 import farm
 from farm import report
-from farm.outcome import OK
+from farm.core.outcome import OK
 from tests.report import cases
 
 

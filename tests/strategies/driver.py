@@ -5,11 +5,11 @@ import inspect
 import numpy as np
 
 import designs
-from farm.experiment import Experiment
-from farm.ledger import Ledger
-from farm.outcome import ERROR, OK
+from farm.core.experiment import Experiment
+from farm.core.ledger import Ledger
+from farm.core.outcome import ERROR, OK
+from farm.core.strategy import Stop
 from farm.result import Result
-from farm.strategies.base import Stop
 
 
 def drive(

@@ -11,8 +11,8 @@ import pytest
 import designs
 import farm
 from farm import strategies
+from farm.core.strategy import Stop
 from farm.store.reader import read_ledger
-from farm.strategies.base import Stop
 from tests.strategies.driver import drive
 
 PLAIN = {"a": (0.0, 1.0), "b": (10.0, 20.0)}

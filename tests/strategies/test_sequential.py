@@ -9,8 +9,8 @@ import pytest
 import designs
 import farm
 import simulators
-from farm.experiment import Experiment
-from farm.ledger import Ledger
+from farm.core.experiment import Experiment
+from farm.core.ledger import Ledger
 from farm.strategies.sequential._reduction import Reduction
 from tests.strategies.driver import drive
 

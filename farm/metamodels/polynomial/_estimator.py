@@ -8,7 +8,9 @@ import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import NotFittedError
 
-from farm.answer import Answer, answer
+from farm.common.answer import Answer, answer
+from farm.common.rows import Floats, Ints
+from farm.common.text import ONE_STREAM, listed, percent
 from farm.errors import InputError, suggest
 from farm.metamodels._columns import Encoding, Table, read_outputs
 from farm.metamodels.polynomial import _least_squares as least_squares
@@ -17,11 +19,9 @@ from farm.metamodels.polynomial._noise import noise
 from farm.metamodels.polynomial._selection import select
 from farm.metamodels.polynomial._stationary import stationary_point
 from farm.metamodels.polynomial._terms import Coding, Column, matrix
-from farm.metamodels.sample import Sample, gather, streams
-from farm.metamodels.student import interval, p_value, pooled_freedom, risk
 from farm.metamodels.validation import Validation
-from farm.rows import Floats, Ints
-from farm.text import ONE_STREAM, listed, percent
+from farm.stats.sample import Sample, gather, streams
+from farm.stats.student import interval, p_value, pooled_freedom, risk
 
 _SETTINGS: dict[str, tuple[Any, ...]] = {
     "estimation": ("ols", "gls"),

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
+from farm.common.rows import Floats
 from farm.metamodels.polynomial._least_squares import Fit, residual_axes
-from farm.metamodels.sample import Sample
-from farm.rows import Floats
+from farm.stats.sample import Sample
 
 
 @dataclass(frozen=True, repr=False)

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
+from farm.common.rows import Floats
 from farm.errors import InputError
-from farm.metamodels.sample import Sample
-from farm.metamodels.student import pooled_freedom
-from farm.rows import Floats
+from farm.stats.sample import Sample
+from farm.stats.student import pooled_freedom
 
 _DEPENDENT = 1e-9
 _CELLS = 2**22  # matrix entries per step

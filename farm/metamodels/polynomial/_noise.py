@@ -3,8 +3,8 @@
 import numpy as np
 from sklearn.linear_model import TweedieRegressor
 
+from farm.common.rows import Floats
 from farm.metamodels.polynomial._least_squares import Fit
-from farm.rows import Floats
 
 
 def noise(fit: Fit, coded: Floats, wanted: Floats) -> Floats:

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from farm.common.rows import Floats, Ints
 from farm.metamodels.polynomial._least_squares import triangle
 from farm.metamodels.polynomial._terms import Coding, Column, Term, matrix, with_parents
-from farm.metamodels.sample import Sample
-from farm.rows import Floats, Ints
+from farm.stats.sample import Sample
 
 _CELLS = 2**23  # of the candidates' matrix
 _POINTS = 20_000

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from farm.common.rows import Floats
 from farm.errors import InputError
 from farm.metamodels.polynomial._least_squares import Fit
 from farm.metamodels.polynomial._terms import Coding, Column, matrix
-from farm.metamodels.student import interval
-from farm.rows import Floats
+from farm.stats.student import interval
 
 
 def stationary_point(

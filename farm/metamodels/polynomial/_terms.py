@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from farm.common.rows import Floats
 from farm.errors import InputError, suggest
 from farm.metamodels._columns import Encoding, Table
-from farm.rows import Floats
 
 Term = tuple[int, ...]
 """A product of factors, each listed as often as its power. The intercept is empty."""

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from farm.history import History
-from farm.strategies.base import Conclusion
+from farm.common.text import counted, listed, percent
+from farm.core.history import History
+from farm.core.strategy import Conclusion
+from farm.core.wording import failures, plain
 from farm.strategies.bifurcation._layout import Group
 from farm.strategies.bifurcation._search import Rules, Search
-from farm.strategies.wording import failures, plain
-from farm.text import counted, listed, percent
 
 _RANK = {"important": 0, "open": 1, "failed": 2, "unimportant": 3}
 

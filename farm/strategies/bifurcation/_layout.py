@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from farm._siblings import designs
+from farm.common.rows import Floats
+from farm.common.text import listed
 from farm.errors import InputError
-from farm.rows import Floats
-from farm.text import listed
 
 _MOST_CUTS = 3  # places at which to try to split a group, if runs fail at the first
 

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from farm.history import History
-from farm.rows import Floats, Ints
-from farm.strategies.base import Choice, Stop
+from farm.common.rows import Floats, Ints
+from farm.common.text import counted
+from farm.core.history import History
+from farm.core.strategy import Choice, Stop
 from farm.strategies.bifurcation._layout import Layout
 from farm.strategies.bifurcation._search import Rules, Search, Step
 from farm.strategies.paired import HOPELESS
-from farm.text import counted
 
 _SHARE = 0.1  # of the runs so far, that an answer may add unasked, so that answers stay few
 _STRIDE = 5  # an open group gets a fifth more replicates at a time

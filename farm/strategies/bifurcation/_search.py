@@ -6,8 +6,8 @@ from itertools import count
 
 import numpy as np
 
-from farm.history import History
-from farm.rows import Floats, Ints
+from farm.common.rows import Floats, Ints
+from farm.core.history import History
 from farm.strategies.bifurcation._layout import Group, Layout
 from farm.strategies.paired import (
     HOPELESS,

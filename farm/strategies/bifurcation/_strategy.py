@@ -4,10 +4,10 @@ import warnings
 from dataclasses import KW_ONLY, dataclass, fields
 from typing import TYPE_CHECKING, ClassVar
 
+from farm.common.settings import Count, Number, Positive, Probability
+from farm.core.history import History
+from farm.core.strategy import Planner, Strategy
 from farm.errors import InputError
-from farm.history import History
-from farm.settings import Count, Number, Positive, Probability
-from farm.strategies.base import Planner, Strategy
 from farm.strategies.bifurcation._layout import Layout
 from farm.strategies.bifurcation._planner import ScreeningPlanner
 from farm.strategies.bifurcation._search import Rules, Search

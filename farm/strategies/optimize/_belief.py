@@ -1,17 +1,19 @@
 """What the metamodels say of the goal and the limits, and the best point by them."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import ndtr
 
-from farm.history import History
+from farm.common.rows import Floats, Ints, distinct_rows
+from farm.core.history import History
 from farm.metamodels.kriging import Kriging
-from farm.rows import Floats, Ints, distinct_rows
-from farm.strategies.optimize._strategy import Optimize
 from farm.strategies.steering.evidence import Evidence
 from farm.strategies.steering.sites import Sites
 
+if TYPE_CHECKING:
+    from farm.strategies.optimize._strategy import Optimize
 _CAUTION = 0.5  # standard errors added to a prediction, so that no wild guess is the answer
 _STARTS = 8
 
@@ -41,13 +43,13 @@ class Limit:
         return np.asarray(beyond / (sd + 1e-9 * abs(beyond) + np.finfo(float).tiny))
 
 
-def served(strategy: Optimize, history: History) -> list[str]:
+def served(strategy: "Optimize", history: History) -> list[str]:
     """The goal's output, and then those with limits."""
     names = [strategy.output, *(strategy.limits or ())]
     return list(dict.fromkeys(history.output(name) for name in names))
 
 
-def fitted_points(strategy: Optimize, history: History) -> int:
+def fitted_points(strategy: "Optimize", history: History) -> int:
     """The fewest points that any of the metamodels would have."""
     if not history.values:
         return 0
@@ -64,7 +66,7 @@ class Belief:
     """Costs are the goal's output with the sign that makes less better."""
 
     def __init__(
-        self, strategy: Optimize, evidence: Evidence, metamodels: dict[str, Kriging]
+        self, strategy: "Optimize", evidence: Evidence, metamodels: dict[str, Kriging]
     ) -> None:
         self.evidence, self.metamodels = evidence, metamodels
         self.history = history = evidence.history

@@ -1,21 +1,23 @@
 """The best point by the metamodels, with intervals."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri, stdtrit
 
-from farm.history import History
-from farm.rows import Floats, distinct_rows
-from farm.strategies.base import Conclusion
+from farm.common.rows import Floats, distinct_rows
+from farm.common.text import counted, percent
+from farm.core.history import History
+from farm.core.strategy import Conclusion
+from farm.core.wording import by_factors, failures, named, plain
 from farm.strategies.optimize._belief import Belief, fitted_points, past_leaders, served
-from farm.strategies.optimize._strategy import Optimize
 from farm.strategies.steering.evidence import Evidence
 from farm.strategies.steering.sites import Sites
-from farm.strategies.wording import by_factors, failures, named, plain
-from farm.text import counted, percent
 
+if TYPE_CHECKING:
+    from farm.strategies.optimize._strategy import Optimize
 _RUNNERS_UP = 10
 _RIVALS = 128
 _DRAWS = 4000
@@ -29,7 +31,7 @@ class Optimum(Conclusion):
     """The goal's output at the best point, and then at the best of those that were run."""
 
 
-def conclude(strategy: Optimize, history: History) -> Optimum:
+def conclude(strategy: "Optimize", history: History) -> Optimum:
     region, fitted = history.region, fitted_points(strategy, history)
     sites = Sites(history)
     if fitted < min(region.k + 2, sites.size):

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import ndtri
 
+from farm.common.rows import Floats
 from farm.metamodels.kriging import Kriging
-from farm.rows import Floats
 from farm.strategies.optimize._belief import Belief
 
 # Outcomes of a run, in standard deviations. The far ones are what makes exploring pay.

@@ -1,13 +1,14 @@
 """The runs of a search: a pilot, and then those with the largest knowledge gradient."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import log_ndtr
 
-from farm.history import History
-from farm.rows import Floats, distinct_rows, find_rows
-from farm.strategies.base import Choice, Stop
+from farm.common.rows import Floats, distinct_rows, find_rows
+from farm.core.history import History
+from farm.core.strategy import Choice, Stop
 from farm.strategies.optimize._belief import (
     Belief,
     fitted_points,
@@ -16,12 +17,13 @@ from farm.strategies.optimize._belief import (
     served,
 )
 from farm.strategies.optimize._gain import Gain
-from farm.strategies.optimize._strategy import Optimize
 from farm.strategies.steering import groundwork
 from farm.strategies.steering.evidence import Evidence
 from farm.strategies.steering.refitting import rebuild, runs_at_last_fit
 from farm.strategies.steering.sites import Sites, generator
 
+if TYPE_CHECKING:
+    from farm.strategies.optimize._strategy import Optimize
 _SHARE = 0.07  # of the runs so far, that a choice adds, so that choices stay few
 _MOST_PICKS = 8  # points in a choice for a noisy model; more runs become their replicates
 _REFIT = 1.3  # the growth in runs at which hyperparameters are searched again
@@ -29,7 +31,7 @@ _REPEATS = 3  # to tell noise from a rough surface
 
 
 class SearchPlanner:
-    def __init__(self, strategy: Optimize, history: History) -> None:
+    def __init__(self, strategy: "Optimize", history: History) -> None:
         self._strategy, self._sites = strategy, Sites(history)
         k = history.region.k
         usual = np.clip((history.budget or 40 * k) // 4, k + 3, min(10 * k, 200 + k))

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
+from farm.common.settings import Count, Number, Probability, check_keys, checked
+from farm.core.history import History
+from farm.core.strategy import Planner, Strategy
 from farm.errors import InputError
-from farm.history import History
-from farm.settings import Count, Number, Probability, check_keys, checked
-from farm.strategies.base import Planner, Strategy
 
 if TYPE_CHECKING:
     from farm.strategies.optimize._conclusion import Optimum

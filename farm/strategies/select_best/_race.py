@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from farm.rows import Ints
+from farm.common.rows import Ints
 from farm.strategies.paired import HOPELESS, UNPAIRED, Replicates, least_variance, whole
 
 _CELLS = 2**16  # pairs times replicates in one step

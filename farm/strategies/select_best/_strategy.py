@@ -5,16 +5,16 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 
+from farm.common.rows import Floats, Ints, distinct_rows
+from farm.common.settings import Count, Positive, Probability
+from farm.common.text import counted, listed, percent
+from farm.core.history import History
+from farm.core.strategy import Choice, Conclusion, Planner, Stop
+from farm.core.wording import by_factors, failures, named, plain
 from farm.errors import InputError
-from farm.history import History
-from farm.rows import Floats, Ints, distinct_rows
-from farm.settings import Count, Positive, Probability
-from farm.strategies.base import Choice, Conclusion, Planner, Stop
 from farm.strategies.on_design import OnDesign
 from farm.strategies.paired import Replicates, estimate, least_variance, whole
 from farm.strategies.select_best._race import Rules, Standing, race
-from farm.strategies.wording import by_factors, failures, named, plain
-from farm.text import counted, listed, percent
 
 if TYPE_CHECKING:
     import pandas as pd

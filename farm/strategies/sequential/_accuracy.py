@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from farm.common.rows import Floats
+from farm.common.text import percent
 from farm.metamodels.kriging import Kriging
-from farm.rows import Floats
 from farm.strategies.steering.evidence import Evidence
 from farm.strategies.steering.sites import Sites
-from farm.text import percent
 
 # A surface flatter than this share of one run's standard deviation is measured against that,
 # or else no number of runs would make a flat surface accurate.

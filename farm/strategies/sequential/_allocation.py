@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from farm.rows import Floats, Ints
+from farm.common.rows import Floats, Ints
 from farm.strategies.sequential._fits import Fit
 from farm.strategies.sequential._reduction import Reduction
 from farm.strategies.steering.evidence import Evidence

@@ -1,18 +1,22 @@
 """The customised sequential designs of Van Beers and Kleijnen, and their baseline."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from farm.history import History
-from farm.rows import Floats
-from farm.strategies.base import Choice, Stop
+from farm.common.rows import Floats
+from farm.core.history import History
+from farm.core.strategy import Choice, Stop
 from farm.strategies.precision import more_replicates
 from farm.strategies.sequential import _doubt
 from farm.strategies.sequential._fits import estimate
 from farm.strategies.sequential._geometry import MOST_VERTICES, between, is_vertex, maximin
-from farm.strategies.sequential._strategy import Sequential
 from farm.strategies.steering.evidence import Evidence
 from farm.strategies.steering.sites import Sites, coordinates, generator, space_filling
+
+if TYPE_CHECKING:
+    from farm.strategies.sequential._strategy import Sequential
 
 
 class CustomisedPlanner:
@@ -21,7 +25,7 @@ class CustomisedPlanner:
     With one worker, or `lag=1`, each step sees all earlier ones, as in the papers.
     """
 
-    def __init__(self, strategy: Sequential, history: History) -> None:
+    def __init__(self, strategy: "Sequential", history: History) -> None:
         self._strategy = strategy
         self._sites = Sites(history)
         self._replicates = strategy.replicates or 1

@@ -4,9 +4,9 @@ import copy
 
 import numpy as np
 
-from farm.history import History
+from farm.common.rows import Floats, Ints
+from farm.core.history import History
 from farm.metamodels.kriging import Kriging
-from farm.rows import Floats, Ints
 from farm.strategies.sequential._geometry import is_vertex
 from farm.strategies.steering.sites import coordinates
 

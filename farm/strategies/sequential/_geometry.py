@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
 from farm._siblings import designs
-from farm.rows import Floats, distinct_rows
+from farm.common.rows import Floats, distinct_rows
 from farm.strategies.steering.sites import Sites, coordinates, farthest
 
 MOST_VERTICES = 32

@@ -1,20 +1,22 @@
 """The default design: the runs that most lower the integrated mean squared error."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from farm.history import History
-from farm.rows import Floats
-from farm.strategies.base import Choice, Stop
+from farm.common.rows import Floats
+from farm.core.history import History
+from farm.core.strategy import Choice, Stop
 from farm.strategies.sequential._accuracy import FLAT, TRUSTED_REPEATS, reached
 from farm.strategies.sequential._allocation import Allocation
 from farm.strategies.sequential._fits import Fit, estimate, refit_due
-from farm.strategies.sequential._strategy import Sequential
 from farm.strategies.steering import groundwork
 from farm.strategies.steering.evidence import Evidence
 from farm.strategies.steering.sites import Sites, generator
 
+if TYPE_CHECKING:
+    from farm.strategies.sequential._strategy import Sequential
 _MOST_STEERED = 1500  # points; past them a fit for each choice would cost more than it saves
 _EXACT = 1e-5  # below this error Kriging's variance is rounding, and steers nothing
 _RUNS_PER_PROBE = 30
@@ -23,7 +25,7 @@ _RUNS_PER_PROBE = 30
 class ImsePlanner:
     """Keeps nothing between choices but its space-filling sequence."""
 
-    def __init__(self, strategy: Sequential, history: History) -> None:
+    def __init__(self, strategy: "Sequential", history: History) -> None:
         self._strategy = strategy
         self._sites = Sites(history)
         k = history.region.k

@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
+from farm.common.rows import Floats
 from farm.metamodels.kriging import Kriging
-from farm.rows import Floats
 
 _TINY = np.finfo(float).tiny
 

@@ -3,11 +3,11 @@
 from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar
 
+from farm.common.settings import Count, Positive, Probability
+from farm.common.text import percent
+from farm.core.history import History
+from farm.core.strategy import Conclusion, Planner, Strategy
 from farm.errors import InputError, suggest
-from farm.history import History
-from farm.settings import Count, Positive, Probability
-from farm.strategies.base import Conclusion, Planner, Strategy
-from farm.text import percent
 
 CRITERIA = ("imse", "bootstrap", "jackknife", "variance")
 

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.ensemble import ExtraTreesRegressor
 
-from farm.history import History, Summary
-from farm.rows import Floats, Ints
+from farm.common.rows import Floats, Ints
+from farm.core.history import History, Summary
 from farm.strategies.steering.sites import coordinates
 
 _HOPELESS = 3  # failures, at a point that has never succeeded

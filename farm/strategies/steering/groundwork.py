@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farm._siblings import designs
-from farm.history import History
-from farm.rows import Floats
-from farm.strategies.base import Choice, Stop
+from farm.common.rows import Floats
+from farm.core.history import History
+from farm.core.strategy import Choice, Stop
 from farm.strategies.steering.evidence import Evidence
 from farm.strategies.steering.sites import Sites, generator, space_filling
 

@@ -5,9 +5,9 @@ from typing import Protocol
 
 import numpy as np
 
-from farm.history import History
-from farm.rows import occurrence
-from farm.strategies.base import Choice, Stop
+from farm.common.rows import occurrence
+from farm.core.history import History
+from farm.core.strategy import Choice, Stop
 
 
 class Chooser(Protocol):

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from farm.history import History
+from farm.core.history import History
 from farm.metamodels.kriging import Kriging
 
 

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from farm._siblings import designs
+from farm.common.rows import Floats, Ints, distinct_rows
+from farm.core.history import History
 from farm.errors import users_input
-from farm.history import History
-from farm.rows import Floats, Ints, distinct_rows
 
 _POOL = 8192
 

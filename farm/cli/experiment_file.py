@@ -1,0 +1,70 @@
+"""The experiment file, which says in TOML what `farm.run` takes."""
+
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+from farm import strategies
+from farm._siblings import simulators
+from farm.api import prepare
+from farm.common.settings import check_keys, checked
+from farm.engine.launch import Launch
+from farm.engine.model.model import Model
+from farm.errors import InputError, users_input
+from farm.files.toml import read_toml
+
+_SETTINGS = (
+    "store",
+    "budget",
+    "seed",
+    "timeout",
+    "deadline",
+    "constraints",
+    "common_random_numbers",
+)
+_TABLES = ("factors", "strategy", "ratios", "cluster")
+
+
+def read_file(file: Path) -> dict[str, Any]:
+    """The file's keys, once they are known to be the right ones."""
+    if (file / "zarr.json").is_file():
+        raise InputError(f"{file} is a store, not an experiment file. Try: farm resume {file}")
+    table = read_toml(file)
+    with users_input(file):
+        check_keys(table, ("model", *_SETTINGS, *_TABLES), "The file")
+        for name in _TABLES[:-1]:
+            if not isinstance(table.setdefault(name, {}), dict):
+                raise InputError(f"{name} should be a table. Write [{name}] above its keys.")
+        for name in ("strategy", "cluster"):
+            inside = table.get(name)
+            if isinstance(inside, dict) and (strays := [k for k in _SETTINGS if k in inside]):
+                raise InputError(
+                    f'"{strays[0]}" stands under [{name}]. Move it to the top, above every table.'
+                )
+    return table
+
+
+def prepare_file(file: Path, **overrides: Any) -> Launch:
+    """The file's experiment. Overrides that are not None replace its keys."""
+    table, folder = read_file(file), file.parent
+    with users_input(file):
+        store = checked("store", table.get("store", f"{file.stem}.zarr"), str)
+        table["store"] = store if "://" in store else folder / Path(store).expanduser()
+        if isinstance(cluster := table.get("cluster"), str) and (folder / cluster).is_file():
+            table["cluster"] = folder / cluster
+        table |= {key: value for key, value in overrides.items() if value is not None}
+        strategy = strategies.from_settings(table.pop("strategy"), folder)
+        return prepare(_model(table.pop("model", None), folder), strategy=strategy, **table)
+
+
+def _model(given: Any, folder: Path) -> Model:
+    if isinstance(given, str):
+        return Model(given, folder)
+    if not isinstance(given, dict) or "command" not in given:
+        raise InputError(
+            'There is no model. Add a line such as model = "model.py:queue" at the top, '
+            "or a [model] table with a command."
+        )
+    check_keys(given, [each.name for each in dataclasses.fields(simulators.Command)], "[model]")
+    where = folder / checked("folder", given.get("folder", "."), str)
+    return Model(simulators.Command(**{**given, "folder": where}), folder)

@@ -1,0 +1,1 @@
+"""Arrays, wording and checks of settings, which know nothing of experiments."""

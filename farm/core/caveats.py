@@ -1,0 +1,44 @@
+"""Faults of the runs themselves, which no validation of a metamodel would show."""
+
+import numpy as np
+
+from farm.core.history import History
+
+# A ratio's bias is at most its standard error times this figure of its denominator (Hartley and
+# Ross, 1954), and a fifth is the usual limit.
+_STEADY = 0.2
+
+
+def caveat(history: History, output: str) -> str | None:
+    """What a reader of a metamodel of this output must know, if anything."""
+    return biased_ratio(history, output) or _one_stream(history, output)
+
+
+def biased_ratio(history: History, output: str) -> str | None:
+    if output not in history.ratios:
+        return None
+    denominator = history.summary(history.ratios[output][1])
+    ran = denominator.n > 0
+    if not np.ptp(history.observations(history.ratios[output][1]).value):
+        return None
+    with np.errstate(divide="ignore", invalid="ignore"):
+        relative_error = denominator.standard_error[ran] / abs(denominator.mean[ran])
+    if np.mean(relative_error <= _STEADY) >= 0.75:
+        return None
+    return (
+        "Many points have too few replicates for a ratio of sums, which is then biased by more "
+        "than its errors show. Add replicates, not points."
+    )
+
+
+def _one_stream(history: History, output: str) -> str | None:
+    if not history.common_random_numbers:
+        return None
+    n, _, variance = history.summary(output)
+    exact = (n > 1).any() and not variance[n > 1].any()
+    if exact or np.median(n[n > 0]) >= 2:
+        return None
+    return (
+        "Most points have one run, all on the same random numbers, so the predictions may be off "
+        "together by more than their standard errors. Add replicates."
+    )

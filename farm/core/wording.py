@@ -1,0 +1,37 @@
+"""Points and failed runs in the user's terms, for conclusions and messages."""
+
+from typing import TYPE_CHECKING, Any
+
+from farm._siblings import designs
+from farm.common.rows import Floats
+from farm.common.text import counted, spelt
+from farm.core.history import History
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def plain(region: "designs.Region", point: Floats) -> dict[str, Any]:
+    """A point as the model takes it, with the constants."""
+    return {name: column.tolist()[0] for name, column in region.decode(point[None]).items()}
+
+
+def named(region: "designs.Region", point: Floats) -> str:
+    values = plain(region, point)
+    return f"({spelt({name: values[name] for name in region.names})})"
+
+
+def by_factors(region: "designs.Region", points: Floats) -> "pd.Index[Any]":
+    """An index for a table of points. As columns, factors could clash with the table's own."""
+    import pandas as pd
+
+    columns = region.decode(points)
+    levels = [pd.Index(columns[name], name=name) for name in region.names]
+    return levels[0] if region.k == 1 else pd.MultiIndex.from_arrays(levels)
+
+
+def failures(history: History) -> list[str]:
+    """A sentence on the failed runs, if there are any."""
+    if not (failed := int((~history.ok).sum())):
+        return []
+    return [f"{counted(failed, 'run')} failed; the figures describe the runs that succeed."]

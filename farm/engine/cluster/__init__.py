@@ -1,0 +1,1 @@
+"""Workers: Dask on this machine, under a running scheduler, or in batch jobs."""

@@ -1,0 +1,1 @@
+"""The loop between the strategy, the store and a pool of workers. It knows no Dask."""

@@ -1,0 +1,167 @@
+"""Calls a model once: gives it its random stream, and vets what it returns."""
+
+import inspect
+import math
+import random
+import signal
+import time
+import traceback
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import asdict, is_dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from farm.core.outcome import CRASH, ERROR, OK, Outcome
+from farm.errors import InputError, suggest
+
+SUSPECT = -1
+"""The status of a run that was killed or ran out of memory, which may be none of its doing."""
+OUTSIDE_SIGNALS = {
+    int(getattr(signal, name))
+    for name in ("SIGKILL", "SIGTERM", "SIGHUP", "SIGINT")
+    if hasattr(signal, name)
+}
+LONGEST_BATCH = 1.0
+"""Seconds after which the rest of a batch is handed back, so that its results get stored."""
+_LONGEST_MESSAGE = 8000
+_STREAMS = ("rng", "seed")
+
+
+class Batch(NamedTuple):
+    """Runs to do: each factor's values, and the seeds."""
+
+    factors: dict[str, list[Any]]
+    seeds: Sequence[int]
+
+    def run(self, i: int) -> tuple[dict[str, Any], int]:
+        return {name: values[i] for name, values in self.factors.items()}, self.seeds[i]
+
+
+class Caller:
+    def __init__(self, model: Callable[..., Any]) -> None:
+        self._model = model
+        parameters = _parameters(model) or {}
+        self._takes_rng, self._takes_seed = (name in parameters for name in _STREAMS)
+
+    def call(self, factors: dict[str, Any], seed: int) -> dict[str, float]:
+        """The outputs of one run. Whatever goes wrong is raised."""
+        streams: dict[str, Any] = {}
+        if self._takes_rng:
+            streams["rng"] = np.random.default_rng(seed)
+        if self._takes_seed:
+            streams["seed"] = seed
+        if not streams:
+            random.seed(seed)
+            np.random.seed(seed)
+        return _outputs(self._model(**factors, **streams))
+
+    def outcome(self, factors: dict[str, Any], seed: int) -> Outcome:
+        started, clock = time.time(), time.perf_counter()
+        answer: dict[str, float] | str
+        try:
+            status, answer = OK, self.call(factors, seed)
+        except KeyboardInterrupt:
+            raise
+        except BaseException as error:
+            status, answer = _status(error), explain(error)
+        return status, started, time.perf_counter() - clock, answer
+
+
+class BadOutputError(ValueError):
+    """The model returned something other than finite numbers."""
+
+
+def explain(error: BaseException) -> str:
+    """The traceback of the user's own code, cut to a length worth storing."""
+    if isinstance(error, BadOutputError) or type(error).__name__ == "ProgramError":
+        text = str(error)
+    else:
+        report = traceback.TracebackException.from_exception(error)
+        ours = __file__.removesuffix("calling.py"), "<frozen importlib"
+        report.stack[:] = [each for each in report.stack if not each.filename.startswith(ours)]
+        text = "".join(report.format()).rstrip()
+    if len(text) > _LONGEST_MESSAGE:
+        text = f"{text[: _LONGEST_MESSAGE // 2]}\n  …\n  {text[-_LONGEST_MESSAGE // 2 :]}"
+    return text.encode(errors="replace").decode()
+
+
+def check_signature(model: Callable[..., Any], name: str, factors: Collection[str]) -> None:
+    """Refuse factors that the model does not take, and a model that needs others."""
+    if inspect.iscoroutinefunction(model) or inspect.isgeneratorfunction(model):
+        raise InputError(
+            f"The model {name} is a generator or a coroutine. Give a plain function that runs "
+            "the simulation to its end and returns the outputs."
+        )
+    parameters = _parameters(model)
+    if parameters is None:
+        return
+    named = {
+        key: each
+        for key, each in parameters.items()
+        if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD) and key not in _STREAMS
+    }
+    if not any(each.kind is each.VAR_KEYWORD for each in parameters.values()):
+        for factor in factors:
+            if factor not in named:
+                hint = suggest(factor, named) if named else "Add it as a parameter."
+                raise InputError(f'The model {name} takes no factor "{factor}". {hint}')
+    for key, each in named.items():
+        if each.default is each.empty and (key not in factors or each.kind is each.POSITIONAL_ONLY):
+            raise InputError(
+                f'The model {name} needs "{key}", which it does not get by name. '
+                "Add it to the factors, or give it a default."
+            )
+
+
+def _parameters(model: Callable[..., Any]) -> Mapping[str, inspect.Parameter] | None:
+    try:
+        return inspect.signature(model).parameters
+    except (TypeError, ValueError):  # Compiled functions may not say.
+        return None
+
+
+def _status(error: BaseException) -> int:
+    if isinstance(error, MemoryError):
+        return SUSPECT
+    code = getattr(error, "returncode", None)
+    if isinstance(code, int):
+        # A shell reports a signal as 128 plus its number.
+        if -code in OUTSIDE_SIGNALS or code - 128 in OUTSIDE_SIGNALS:
+            return SUSPECT
+        if code < 0:
+            return CRASH
+    return CRASH if isinstance(error, SystemExit) else ERROR
+
+
+def _outputs(answer: Any) -> dict[str, float]:
+    if isinstance(answer, float):
+        return {"y": _number("y", answer)}
+    if hasattr(answer, "_asdict"):
+        answer = answer._asdict()
+    elif is_dataclass(answer) and not isinstance(answer, type):
+        answer = asdict(answer)
+    if not hasattr(answer, "items"):
+        return {"y": _number("y", answer)}
+    outputs = {str(name): _number(name, value) for name, value in answer.items()}
+    if not outputs:
+        raise BadOutputError("The model returned an empty mapping. Return at least one output.")
+    return outputs
+
+
+def _number(name: object, value: Any) -> float:
+    if not isinstance(name, str):
+        raise BadOutputError(f"The model returned an output named {name!r}. Name it with a str.")
+    if type(value) is not float:
+        try:
+            if isinstance(value, str | bytes | complex | np.complexfloating) or np.ndim(value):
+                raise TypeError
+            value = float(value)
+        except (TypeError, ValueError, OverflowError):
+            raise BadOutputError(
+                f'The model returned {repr(value)[:60]} ({type(value).__name__}) for "{name}". '
+                "Return a number, or a mapping of names to numbers."
+            ) from None
+    if not math.isfinite(value):
+        raise BadOutputError(f'The model returned {value} for "{name}".')
+    return value  # type: ignore[no-any-return]

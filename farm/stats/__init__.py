@@ -1,0 +1,1 @@
+"""Summaries of runs by point, and Student's intervals: arrays in, arrays out."""
