@@ -26,7 +26,7 @@ def main() -> None:
     error = np.sqrt(np.mean((result.predict({"a": a, "b": b}).y.values - truth(a, b)) ** 2))
     print("| Runs | Choices | Points | CPU seconds | Error |\n|---|---|---|---|---|")
     print(
-        f"| 100,000 | {len(result._ledger.notes)} | {result.points.sizes['point']} "
+        f"| 100,000 | {len(result.ledger.notes)} | {result.points.sizes['point']} "
         f"| {seconds:.0f} | {error / truth(a, b).std():.3f} |"
     )
 

@@ -203,7 +203,7 @@ def _filling(region: Region, room: int, assume: str, why: str = "") -> Iterator[
 
 def _robust(region: Region, room: int, assume: str) -> Iterator[_Option]:
     decision, noise = (
-        region._part(j for j, f in enumerate(region.factors.values()) if f.role == role)
+        region.part(j for j, f in enumerate(region.factors.values()) if f.role == role)
         for role in ("decision", "noise")
     )
     # A constraint that joins the two roles would take points out of the crossing.

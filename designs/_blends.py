@@ -58,7 +58,7 @@ def mixture(
 ) -> Floats:
     region, n = request.region, size(request)
     simplex = _Simplex(region, components, total)
-    others, free = region._part(simplex.others), len(simplex.columns) - 1
+    others, free = region.part(simplex.others), len(simplex.columns) - 1
     check_size(wanted := n + len(request.existing), region.k)
 
     def keep(unit: Floats) -> Floats:
@@ -93,5 +93,5 @@ def simplex_lattice(
             "The components' ranges cut corners off the simplex, so a lattice does not fit. "
             'Use the design "mixture", which fills any such region.'
         )
-    others = grid(level_axes(region._part(simplex.others), levels))
+    others = grid(level_axes(region.part(simplex.others), levels))
     return request.drop_infeasible(cross(blends, simplex.columns, others))

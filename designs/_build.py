@@ -21,12 +21,12 @@ def _crossed(request: Request, *, decision: Part = "maximin", noise: Part = "lhs
     columns = _classical.roles(request.name, region.factors)
     # Separate streams let one part change while the other stays as it was.
     seeds = request.rng.integers(2**63, size=2).tolist()
-    outer = _part("decision", decision, "maximin", region._part(columns[0]), seeds[0])
-    inner = _part("noise", noise, "lhs", region._part(columns[1]), seeds[1])
+    outer = part("decision", decision, "maximin", region.part(columns[0]), seeds[0])
+    inner = part("noise", noise, "lhs", region.part(columns[1]), seeds[1])
     return request.drop_infeasible(cross(outer, columns[0], inner))
 
 
-def _part(role: str, given: Part, default: str, region: Region, seed: int) -> Floats:
+def part(role: str, given: Part, default: str, region: Region, seed: int) -> Floats:
     if not isinstance(given, str | Mapping):
         raise ValueError(
             f'{role} is {shown(given)}. Give a table such as {{design = "nolh", points = 17}}.'

@@ -120,7 +120,7 @@ class _Layout:
                 f'{" and a value between" if takes is has_middle else ""}. Use "factorial".'
             )
         self.names, self.k = list(self.factors), len(self.factors)
-        self._rest = region._part(region._places(region.factors.keys() - self.names))
+        self._rest = region.part(region._places(region.factors.keys() - self.names))
         self.copies = int(self._rest.size)
         check_size(self.copies, region.k, 'Use "nolh" for so many categories.')
         if self.copies > 1:

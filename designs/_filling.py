@@ -89,7 +89,7 @@ def _draw(region: Region, n: int, spot: Spot, existing: Floats, rng: np.random.G
     broken = np.flatnonzero(~region.feasible(values))
     if len(broken):
         tied = region._places(name for rule in region._rules for name in rule.names)
-        part = region._part(tied)
+        part = region.part(tied)
         fresh = rng.permutation(part.sample(len(broken), rng))
         if len(fresh) < len(broken) and part.size == math.inf:
             values = np.delete(values, broken[len(fresh) :], axis=0)

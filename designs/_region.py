@@ -220,12 +220,25 @@ class Region:
         wanted = set(names)
         return [j for j, name in enumerate(self.names) if name in wanted]
 
-    def _part(self, columns: Iterable[int]) -> "Region":
+    def part(self, columns: Iterable[int]) -> "Region":
         """The region of some columns, under the constraints that name no others."""
         factors = {self.names[j]: self.factors[self.names[j]] for j in columns} | self.constants
         part = Region(factors)
         part._rules = [rule for rule in self._rules if factors.keys() >= set(rule.names)]
         return part
+
+    def groups(self) -> list[list[int]]:
+        """The columns in sets that vary independently: those that constraints tie share a set."""
+        sets = [{j} for j in range(self.k)]
+        for rule in self._rules:
+            if tied := set(self._places(rule.names)):
+                joined = set().union(*(each for each in sets if each & tied))
+                sets = [each for each in sets if not each & tied] + [joined]
+        return sorted(sorted(each) for each in sets)
+
+    def steps(self, column: int, count: int) -> Floats:
+        """Up to `count` values that a column can take, evenly from its low to its high."""
+        return np.unique(self.factors[self.names[column]]._place(np.linspace(0, 1, count)))
 
     def _empty(self, searched: str) -> ValueError:
         labels = " and ".join(rule.label for rule in self._rules)

@@ -12,10 +12,10 @@ import numpy as np
 from farm import strategies
 from farm.common.rows import Floats
 from farm.core.caveats import caveat
+from farm.core.fitting import expected, kriging_for
 from farm.core.history import History
 from farm.core.ledger import Ledger
 from farm.core.outcome import STATUSES
-from farm.core.reasons import Reason, reasons
 from farm.core.strategy import Conclusion, Strategy
 from farm.errors import InputError, users_input
 from farm.store.layout import BOOKS, columns
@@ -35,31 +35,42 @@ class Result:
     statistic, and counted in every summary.
     """
 
-    def __init__(self, ledger: Ledger, source: Path | None = None) -> None:
-        self._ledger = ledger
-        self._source = source
+    def __init__(self, ledger: Ledger, store: Path | None = None) -> None:
+        self.ledger = ledger
+        """The books behind `history`, for simfarm's own packages. It is no public interface."""
+        self._store = store
         self._metamodels: dict[str, Kriging] = {}
+
+    @cached_property
+    def history(self) -> History:
+        """The runs as a strategy sees them."""
+        return self.ledger.history()
+
+    @property
+    def store(self) -> Path | None:
+        """The store's folder, or None for a result made from a table."""
+        return self._store
 
     @property
     def factors(self) -> dict[str, Any]:
         """Each factor by name: a `Continuous`, `Integer` or `Choice`, or a constant's value."""
-        region = self._history.region
+        region = self.history.region
         return {**region.factors, **region.constants}
 
     @property
     def outputs(self) -> list[str]:
-        return self._history.outputs
+        return self.history.outputs
 
     @cached_property
     def runs(self) -> "xr.Dataset":
         """Every run, in order of arrival."""
         import xarray as xr
 
-        every = slice(0, len(self._ledger.runs))
+        every = slice(0, len(self.ledger.runs))
         return xr.Dataset(
             {
                 name: ("run", np.array(column.rows(every)))
-                for name, column in columns(self._ledger).items()
+                for name, column in columns(self.ledger).items()
                 if not name.startswith(f"{BOOKS}/") and name not in self._unknown
             }
         )
@@ -73,7 +84,7 @@ class Result:
         """
         import xarray as xr
 
-        history = self._history
+        history = self.history
         point = history.finished.point
         shown = np.flatnonzero(history.count(point))
         figures: dict[str, Any] = {
@@ -92,13 +103,13 @@ class Result:
         """The failed runs, each with its traceback or other reason as `message`."""
         import pandas as pd
 
-        ledger = self._ledger
+        ledger = self.ledger
         messages = ledger.messages()
         rows = np.array(sorted(messages), dtype=np.int64)
         point, replicate = ledger.runs["point"][rows], ledger.runs["replicate"][rows]
         frame = pd.DataFrame(
             {
-                **self._history.region.decode(ledger.points["values"][point]),
+                **self.history.region.decode(ledger.points["values"][point]),
                 "point": point,
                 "replicate": replicate,
                 "seed": ledger.seeds(point, replicate),
@@ -116,12 +127,12 @@ class Result:
 
         One of `"budget"`, `"deadline"`, `"accuracy"`, `"complete"`, `"interrupted"`, `"failed"`.
         """
-        return self._ledger.last("start", "stop").get("reason")
+        return self.ledger.last("start", "stop").get("reason")
 
     @cached_property
     def conclusion(self) -> Conclusion:
         """What the strategy has found so far."""
-        return self._strategy.conclude(self._history)
+        return self._strategy.conclude(self.history)
 
     def metamodel(self, output: str | None = None) -> "Kriging":
         """Kriging fitted to an output, by default the first, over the varying factors.
@@ -129,7 +140,7 @@ class Result:
         It takes a DataFrame or an array of the factors in their own units. In an array, a
         level that is not a number is given by its position among the factor's levels.
         """
-        history = self._history
+        history = self.history
         name = history.output(output)
         if not history.region.k:
             raise InputError("No factor varies, so there is no metamodel. See the result's points.")
@@ -143,7 +154,7 @@ class Result:
                 labels = pd.Index([str(level) for level in self.factors[factor].levels])
                 if labels.is_unique:
                     frame[factor] = pd.Categorical.from_codes(points[:, j].astype(int), labels)
-            self._metamodels[name] = history.kriging().fit(frame, values)
+            self._metamodels[name] = kriging_for(history.region).fit(frame, values)
         return self._metamodels[name]
 
     def predict(
@@ -152,7 +163,7 @@ class Result:
         """Each output's expected value, and its standard error as `<output>_sd`, for each row."""
         import xarray as xr
 
-        history = self._history
+        history = self.history
         region = history.region
         first = history.output(output)
         with users_input():
@@ -191,32 +202,24 @@ class Result:
         return describe(status(self))
 
     @cached_property
-    def _history(self) -> History:
-        return self._ledger.history()
-
-    @cached_property
     def _unknown(self) -> list[str]:
         """The seeds that simfarm would give are not those of runs that were done elsewhere."""
-        own = "seed" in (*self.factors, *self._history.values)
-        return [] if self._ledger.events or own else ["seed"]
-
-    @cached_property
-    def _reasons(self) -> list[Reason]:
-        return reasons(self._ledger.messages())
+        own = "seed" in (*self.factors, *self.history.values)
+        return [] if self.ledger.events or own else ["seed"]
 
     @cached_property
     def _strategy(self) -> Strategy:
-        return strategies.from_settings(self._ledger.experiment.strategy)
+        return strategies.from_settings(self.ledger.experiment.strategy)
 
     def _predict(self, output: str, values: Floats) -> tuple[Floats, Floats, str | None]:
-        history = self._history
+        history = self.history
         if not history.region.k:
             summary = history.summary(output)
             mean, sd = summary.mean, summary.standard_error
             return mean.repeat(len(values)), sd.repeat(len(values)), None
         metamodel = self.metamodel(output)
         doubt = caveat(history, output) or metamodel.validate().warning
-        return *history.predict(metamodel, output, values), doubt
+        return *expected(history, metamodel, output, values), doubt
 
 
 def open_store(store: str | os.PathLike[str]) -> Result:

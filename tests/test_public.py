@@ -36,6 +36,8 @@ MODULES = [
 ]
 # Programs get these as answers, and do not make them.
 ANSWERS = "Advice EmpiricalVariogram Quality Result RobustPolicy Tree Validation"
+# Members that simfarm's packages use among themselves. They may change.
+INTERNAL = "farm.Polynomial.fit_points farm.Polynomial.regression"
 
 
 def parameters(function):
@@ -73,7 +75,8 @@ def names():
             yield f"{module}.{name}" + (parameters(thing) if callable(thing) and made else "")
             # Of a strategy, only its settings are public.
             if is_class and not issubclass(thing, Strategy):
-                yield from (f"{module}.{name}.{member}" for member in members(thing))
+                lines = (f"{module}.{name}.{member}" for member in members(thing))
+                yield from (each for each in lines if each.split("(")[0] not in INTERNAL.split())
 
 
 def inputs():

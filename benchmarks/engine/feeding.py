@@ -35,7 +35,7 @@ def measure(workers, seconds, budget):
         spent = time.process_time() - start
     Coordinator._think = think
 
-    runs = result._ledger.runs
+    runs = result.ledger.runs
     begun, ended = runs["started"], runs["started"] + runs["seconds"]
 
     def busy(first, last):
@@ -50,7 +50,7 @@ def measure(workers, seconds, budget):
         f"{busy(all_up, begun.max()):.1%}",
         f"{busy(begun.min(), ended.max()):.1%}",
         f"{1000 * (spent - sum(thinking)) / budget:.1f}",
-        f"{1000 * sum(thinking) / len(result._ledger.notes):.0f}",
+        f"{1000 * sum(thinking) / len(result.ledger.notes):.0f}",
         f"{1000 * sum(thinking) / budget:.1f}",
     ]
 

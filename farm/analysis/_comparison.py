@@ -10,7 +10,7 @@ from scipy import stats
 from scipy.interpolate import CubicSpline
 
 from farm.analysis._data import Data, Source, setting_of
-from farm.analysis._scenarios import lacking, standard_error
+from farm.analysis._scenarios import lacking
 from farm.common.answer import Answer
 from farm.common.rows import Floats, Ints, find_rows
 from farm.common.settings import Number, checked
@@ -97,7 +97,7 @@ def against_standard(
         note = _METHODS[method]
     else:
         level = checked("standard", standard, Number)
-        found = Differences(sample.mean - level, standard_error(sample), sample.count - 1)
+        found = Differences(sample.mean - level, sample.summary.standard_error, sample.count - 1)
         name, note = f"{level:g}", "Student's intervals, widened to hold all at once."
     figures = family(
         Differences(*(np.where(others, each, np.nan) for each in found)), alpha, method
@@ -123,7 +123,11 @@ def contenders(
     sample, sign = data.sample, 1 if goal == "min" else -1
     _size(data, np.inf)
     inside = unbeaten(_comparer(data, None)[1], sign * sample.mean, alpha, sign)
-    figures = {"n_ok": sample.count.astype(int), "mean": sample.mean, "se": standard_error(sample)}
+    figures = {
+        "n_ok": sample.count.astype(int),
+        "mean": sample.mean,
+        "se": sample.summary.standard_error,
+    }
     table = data.by_point(figures | {"contender": inside})
     table = table.iloc[np.argsort(sign * sample.mean, kind="stable")]
     title = f"Points by {'least' if sign > 0 else 'greatest'} mean of {data.output}"
@@ -165,11 +169,12 @@ def family(found: Differences, alpha: float, method: str) -> dict[str, Any]:
 
 def by_row(table: Floats) -> Differences:
     """The mean of each row of a table with gaps, and its error."""
-    n = np.isfinite(table).sum(axis=1)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        mean = np.nansum(table, axis=1) / n
-        variance = np.nansum((table - mean[:, None]) ** 2, axis=1) / (n - 1)
-        return Differences(mean, np.where(n > 1, np.sqrt(variance / n), np.nan), n - 1.0)
+    known = np.isfinite(table)
+    return _means(Sample(np.nonzero(known)[0], table[known], points=len(table)))
+
+
+def _means(sample: Sample) -> Differences:
+    return Differences(sample.mean, sample.summary.standard_error, sample.count - 1)
 
 
 def _paired(sample: Sample, stream: Ints, base: int) -> Differences:
@@ -178,11 +183,7 @@ def _paired(sample: Sample, stream: Ints, base: int) -> Differences:
     own[stream[sample.point == base]] = sample.value[sample.point == base]
     difference = sample.value - own[stream]
     shared = np.isfinite(difference)
-    n = sample.total(shared.astype(float))
-    with np.errstate(divide="ignore", invalid="ignore"):
-        mean = sample.total(np.where(shared, difference, 0)) / n
-        squares = sample.total(np.where(shared, difference - mean[sample.point], 0) ** 2)
-        return Differences(mean, np.where(n > 1, np.sqrt(squares / (n - 1) / n), np.nan), n - 1)
+    return _means(Sample(sample.point[shared], difference[shared], points=len(sample.count)))
 
 
 def _comparer(data: Data, method: str | None) -> tuple[str, Compare]:
@@ -197,7 +198,7 @@ def _comparer(data: Data, method: str | None) -> tuple[str, Compare]:
     if method == "tukey":
         variance = (sample.scatter.sum() / spare.sum() if spare.any() else np.nan) / sample.count
     else:
-        variance = standard_error(sample) ** 2
+        variance = sample.summary.standard_error**2
 
     def compare(base: int) -> Differences:
         freedom = np.full(len(spare), spare.sum())

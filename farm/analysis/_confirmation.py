@@ -36,7 +36,7 @@ def confirmation_runs(
     `Fixed` counts the runs that a point already has, so the table lists those too, as draw −1.
     """
     if isinstance(policies, RobustPolicy):
-        data = Data(result, policies._data.output)
+        data = Data(result, policies.table.attrs["output"])
         policies = {"suggested": policies.suggested, "best tried": policies.best_tried}
     else:
         data = Data(result, None)
@@ -46,7 +46,7 @@ def confirmation_runs(
     region, history, noise = data.region, data.history, roles(data.region)[1]
     size = checked("points", points, Count)
     rng = np.random.default_rng([history.seed, len(history.finished.point), 1])
-    drawn = region._part(noise).scale(designs.lhs(size, len(noise), rng=rng))
+    drawn = region.part(noise).scale(designs.lhs(size, len(noise), rng=rng))
     settings: dict[bytes, tuple[str, Any]] = {}
     for name, policy in policies.items():
         with users_input(f'policy "{name}"'):

@@ -135,11 +135,11 @@ def find_crossing(data: Data, target: float, insist: bool) -> Crossing | None:
     # A fraction holds small blocks too, and so do a few confirmation runs.
     crossed = 2 * rows.sum() > (repeated.sum() if rows.sum() > 3 else len(rows))
     point = data.numbers[data.sample.point]
-    part = data.region._part(columns := roles(data.region)[1])
+    part = data.region.part(columns := roles(data.region)[1])
     census = shared.sum() == part.size
     # A few levels of a range, as in a fraction, are no sample of the noise to average over.
     seen = [len(np.unique(each)) for each in planned[np.ix_(shared[noise], columns)].T]
-    counts = [factor._count for factor in part.factors.values()]
+    counts = [part.part([j]).size for j in range(part.k)]
     sampled = shared.sum() > 4 and not any(
         1 < levels < min(count, 4) for levels, count in zip(seen, counts, strict=True)
     )

@@ -10,14 +10,14 @@ from scipy import stats
 from scipy.stats import qmc
 
 from farm.analysis._data import Data, Source, decoded
-from farm.analysis._sampling import BLOCKS, doubts, feasible_samples, groups
+from farm.analysis._sampling import BLOCKS, doubts, feasible_samples
 from farm.analysis._sobol import leading
 from farm.common.answer import Answer
-from farm.common.rows import Floats
 from farm.common.settings import Count, checked
 from farm.common.text import percent
+from farm.core.fitting import shared_noise
 from farm.errors import InputError, suggest
-from farm.stats.student import risk
+from farm.stats.student import half_width, risk
 
 _AVERAGED, _DOUBTED = 256, 64
 
@@ -80,9 +80,9 @@ class _Surface:
     def __init__(self, data: Data, confidence: float) -> None:
         data.need_factors()
         self.z = stats.norm.isf(risk(confidence) / 2)
-        self.widening = stats.t.isf(risk(confidence) / 2, BLOCKS - 1) / self.z
+        self.widening = half_width(1.0, BLOCKS - 1, risk(confidence)) / self.z
         self.region, self.metamodel = data.region, data.result.metamodel(data.output)
-        self.shared = data.history.shared_noise(self.metamodel, data.output)
+        self.shared = shared_noise(data.history, self.metamodel, data.output)
         rng = np.random.default_rng(0)
         (many,) = feasible_samples(self.region, 16 * _AVERAGED, 1, rng)
         values = self.metamodel.predict(many)
@@ -90,7 +90,7 @@ class _Surface:
         self.overall_error = values.reshape(BLOCKS, -1).mean(axis=1).var(ddof=1) / BLOCKS
         self.background, self.base = many[:_AVERAGED], values[:_AVERAGED]
         self.box = self.region.scale(qmc.Sobol(self.region.k, rng=rng).random(len(many)))
-        self.groups = [each for each in groups(self.region) if len(each) > 1]
+        self.groups = [each for each in self.region.groups() if len(each) > 1]
 
     def average(self, held: dict[int, float]) -> tuple[float, float, float, float]:
         """The mean with some factors held, its standard error and its interval."""
@@ -130,12 +130,8 @@ def _chosen(data: Data, factors: Sequence[str] | None, count: int) -> list[int]:
 def _grid(data: Data, j: int, steps: int) -> list[tuple[float, Any]]:
     """Values of a factor from low to high, each also in the user's terms."""
     region = data.region
-    unit = np.linspace(0, 1, max(checked("steps", steps, Count), 2))
-    values: Floats = np.unique(
-        data.points[:, j]
-        if j in region.categorical
-        else region.factors[region.names[j]]._place(unit)
-    )
+    count = max(checked("steps", steps, Count), 2)
+    values = np.unique(data.points[:, j]) if j in region.categorical else region.steps(j, count)
     (shown,) = decoded(region, np.repeat(values[:, None], region.k, axis=1), [j]).values()
     return list(zip(values.tolist(), shown.tolist(), strict=True))
 

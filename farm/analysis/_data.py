@@ -43,7 +43,7 @@ class Data:
 
     def __init__(self, source: Source, output: str | None) -> None:
         self.result = as_result(source, output)
-        self.history = history = self.result._history
+        self.history = history = self.result.history
         self.region = history.region
         self.output = history.output(output)
         point, self.replicate, value = history.observations(self.output)
@@ -92,8 +92,10 @@ def decoded(
     region: "designs.Region", values: Floats, columns: Sequence[int] | Ints | None = None
 ) -> dict[str, Any]:
     """Varying factors in the user's terms: all, or those in `columns`."""
-    names = region.names if columns is None else [region.names[j] for j in columns]
-    return region._decode(values, names)
+    if columns is not None:
+        region, values = region.part(columns), values[:, list(columns)]
+    every = region.decode(values)
+    return {name: every[name] for name in region.names}
 
 
 def beside(

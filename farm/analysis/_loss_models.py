@@ -13,8 +13,7 @@ from farm.analysis._regression import chosen_terms, fit
 from farm.analysis._sampling import feasible_samples
 from farm.common.rows import Floats
 from farm.errors import InputError
-from farm.metamodels.polynomial import Polynomial
-from farm.metamodels.polynomial._terms import Term, matrix
+from farm.metamodels.polynomial import Polynomial, Term
 from farm.stats.sample import Sample
 
 
@@ -93,8 +92,9 @@ class ResponseModel:
         two_levels = all(len(np.unique(column[:1000])) <= 3 for column in points.T)
         room = len(points) - 2 if two_levels else len(points) / 2
         select = len(terms) > min(room + (sample.pure_freedom > 0), 500)
-        self._model = model = fit(region, points, sample, terms, select=select)
-        solution, coding = model._solution, model._coding
+        model = fit(region, points, sample, terms, select=select)
+        self._regression, self._decision = model.regression, decision
+        solution = self._regression.solution
         if not solution.spare:
             raise InputError("The runs are too few to tell noise from effects. Add replicates.")
         # What the polynomial leaves unexplained varies from run to run too.
@@ -107,13 +107,11 @@ class ResponseModel:
 
         self._held = points[0, self._noise]
         drawn = np.repeat(points[:1], 4096, axis=0)
-        part = region._part(self._noise)
+        part = region.part(self._noise)
         (drawn[:, self._noise],) = feasible_samples(part, len(drawn), 1, np.random.default_rng(0))
-        coded = model._locate(pd.DataFrame(decoded(region, drawn)))
-        parts = matrix(coded, coding.part(model._columns, self._noise))
+        parts = self._regression.parts(pd.DataFrame(decoded(region, drawn)), self._noise)
         self._average = parts.mean(axis=0)
         self._spread = np.atleast_2d(np.cov(parts.T, ddof=0))
-        self._decision_parts = coding.part(model._columns, decision)
         self.note = (
             f"From a polynomial of {len(model.terms_)} terms in all factors (R² = "
             f"{model.r_squared_:.3g}), averaged over the noise factors' distributions. The errors "
@@ -123,8 +121,8 @@ class ResponseModel:
     def __call__(self, points: Floats) -> tuple[Differences, Differences, Differences]:
         points = points.copy()
         points[:, self._noise] = self._held
-        frame, solution = pd.DataFrame(decoded(self._region, points)), self._model._solution
-        parts = matrix(self._model._locate(frame), self._decision_parts)
+        frame, solution = pd.DataFrame(decoded(self._region, points)), self._regression.solution
+        parts = self._regression.parts(frame, self._decision)
         rest, rest_se = self.polynomials["unexplained variance"].predict(frame, return_std=True)
         average, scaled = parts * self._average, parts * solution.coefficients
         pull = scaled @ self._spread
@@ -156,7 +154,7 @@ def _second_order(points: Floats, decision: list[int], noise: list[int]) -> list
 def _predicted(model: Polynomial, frame: pd.DataFrame) -> Differences:
     """Predictions whose errors include how far the polynomial misses policies left out."""
     estimate, se = model.predict(frame, return_std=True)
-    misses = model._solution.left_out()[0]
+    misses = model.regression.solution.left_out()[0]
     misses = misses[np.isfinite(misses)]
     miss = np.sqrt(np.mean(misses**2)) if len(misses) else 0.0
     se = np.hypot(se, miss * (estimate if model.output_transform == "log" else 1))

@@ -11,8 +11,7 @@ from farm.analysis._data import Data, Source, decoded
 from farm.common.answer import Answer
 from farm.common.rows import Floats
 from farm.common.settings import check_keys
-from farm.metamodels.polynomial import Polynomial
-from farm.metamodels.polynomial._terms import Term
+from farm.metamodels.polynomial import Polynomial, Term
 from farm.stats.sample import Sample
 
 Order = int | str | Sequence[Any]
@@ -66,9 +65,8 @@ def chosen_terms(
     region: "designs.Region", points: Floats, sample: Sample, order: Order, **settings: Any
 ) -> list[Term]:
     """The terms that selection finds, and every main effect if the points are enough for that."""
-    model = fit(region, points, sample, order, select=True, **settings)
-    coding = model._coding
-    found = [coding.term(column) for column in model._columns]
+    regression = fit(region, points, sample, order, select=True, **settings).regression
+    coding, found = regression.coding, regression.terms
     if len(points) <= len(coding.labels):
         return found
     return [*((j,) for j in coding.axes), *found]
@@ -86,4 +84,4 @@ def fit(
     bounds = [None if j in region.categorical else tuple(b) for j, b in enumerate(region.bounds)]
     settings = {"log": region.logarithmic, "bounds": bounds, **settings}
     check_keys(settings, Polynomial().get_params(), "The polynomial")
-    return Polynomial(order, **settings)._fit_points(frame, sample)
+    return Polynomial(order, **settings).fit_points(frame, sample)

@@ -154,9 +154,9 @@ def _varying(data: Data, policies: Floats) -> list[int]:
 def _search(data: Data, model: LossModel, policies: Floats, start: Floats) -> Floats:
     """Random search in shrinking steps, which suits levels and constraints as well as ranges."""
     region, decision = data.region, roles(data.region)[0]
-    used = {j for p in model.polynomials.values() for c in p._columns for j in p._coding.term(c)}
+    used = {j for p in model.polynomials.values() for term in p.regression.terms for j in term}
     free = np.isin(np.arange(region.k), [j for j in decision if j in used])
-    allowed = region._part(decision)
+    allowed = region.part(decision)
     low, high = policies.min(axis=0), policies.max(axis=0)
     rng = np.random.default_rng(0)
     best, least = start, model(start[None])[2].estimate[0]

@@ -12,16 +12,6 @@ BLOCKS = 8
 """An integral's own error is judged from this many consecutive blocks of its points."""
 
 
-def groups(region: "designs.Region") -> list[list[int]]:
-    """The factors in sets that vary independently: those that constraints tie share a set."""
-    sets = [{j} for j in range(region.k)]
-    for rule in region._rules:
-        if tied := set(region._places(rule.names)):
-            joined = set().union(*(each for each in sets if each & tied))
-            sets = [each for each in sets if not each & tied] + [joined]
-    return sorted(sorted(each) for each in sets)
-
-
 def feasible_samples(
     region: "designs.Region", size: int, count: int, rng: np.random.Generator
 ) -> list[Floats]:
@@ -48,13 +38,13 @@ def doubts(data: Data) -> list[str]:
     varies = np.ptp(data.points, axis=0) > 0
     if not varies.all():
         notes.append(f'"{region.names[varies.argmin()]}" has not varied, so its effect is unknown.')
-    free = [g[0] for g in groups(region) if len(g) == 1 and np.ptp(points[:, g[0]]) > 0]
+    free = [g[0] for g in region.groups() if len(g) == 1 and np.ptp(points[:, g[0]]) > 0]
     if len(free) > 1 and len(points) > 10:
         correlation = np.abs(np.triu(np.corrcoef(points[:, free].T), 1))
         if correlation.max() > 0.9:
             a, b = (region.names[free[j]] for j in divmod(int(correlation.argmax()), len(free)))
             notes.append(f'"{a}" and "{b}" move together in the runs, so their effects are mixed.')
     notes.append(caveat(data.history, data.output) or "")
-    if region._functions and len(region._rules) == len(region.to_json()["constraints"]):
+    if "constraint_functions" in region.to_json() and not any(map(callable, region.constraints)):
         notes.append("Constraints that are functions are not stored, and are not applied here.")
     return notes

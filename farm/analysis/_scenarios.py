@@ -20,7 +20,7 @@ def means(result: Source, output: str | None = None, *, confidence: float = 0.95
     data, alpha = Data(result, output), risk(confidence)
     sample, history = data.sample, data.history
     n = sample.count.astype(int)
-    ends = interval(sample.mean, standard_error(sample), n - 1, alpha)
+    ends = interval(sample.mean, sample.summary.standard_error, n - 1, alpha)
     if sample.pure_freedom and np.isin(sample.value, (0, 1)).all():
         ones = sample.total(sample.value)
         ends["low"] = np.where(ones > 0, stats.beta.ppf(alpha / 2, ones, n - ones + 1), 0.0)
@@ -41,7 +41,7 @@ def variances(result: Source, output: str | None = None, *, confidence: float = 
     data.need_single_runs("variance")
     sample = data.sample
     n, z = sample.count, stats.norm.isf(alpha / 2)
-    variance = np.where(n > 1, sample.variance, np.nan)
+    variance = sample.summary.variance
     ordered, start = _ordered(sample)
     at, rank = sample.point, np.arange(len(ordered)) - start[sample.point]
     cut = np.floor(n / (2 * np.sqrt(np.maximum(n - 4, 1))))
@@ -108,10 +108,6 @@ def quantiles(
     unbounded = np.isinf(table[["low", "high"]].to_numpy()).any()
     title = f"Quantiles of {data.output} at each point, with {percent(confidence)} intervals"
     return data.answer(table, title, ["An infinite end needs more runs." if unbounded else ""])
-
-
-def standard_error(sample: Sample) -> Floats:
-    return np.where(sample.count > 1, np.sqrt(sample.variance / sample.count), np.nan)
 
 
 def lacking(sample: Sample) -> str:

@@ -2,16 +2,16 @@
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, stats
+from scipy import linalg
 
 from farm.analysis._data import Data, Source
-from farm.analysis._sampling import BLOCKS, doubts, feasible_samples, groups, power_of_two
+from farm.analysis._sampling import BLOCKS, doubts, feasible_samples, power_of_two
 from farm.common.answer import Answer
 from farm.common.rows import Floats
 from farm.common.text import percent
 from farm.errors import InputError
 from farm.metamodels.kriging import Kriging
-from farm.stats.student import risk
+from farm.stats.student import half_width, risk
 
 _DRAWS = 400
 _INDEPENDENT = "The intervals take the runs as independent, but they share random numbers."
@@ -29,7 +29,7 @@ def sobol(result: Source, output: str | None = None, *, confidence: float = 0.95
     """
     data, alpha = Data(result, output), risk(confidence)
     data.need_factors()
-    metamodel, sets = data.result.metamodel(data.output), groups(data.region)
+    metamodel, sets = data.result.metamodel(data.output), data.region.groups()
     rng = np.random.default_rng(0)
     size = power_of_two(2**16 / (len(sets) + 2), 512, 8192)
     a, b = feasible_samples(data.region, size, 2, rng)
@@ -52,7 +52,7 @@ def sobol(result: Source, output: str | None = None, *, confidence: float = 0.95
         moves = _indices(near + errors.reshape(3, few, -1).transpose(0, 2, 1)) - _indices(near)
         reach = np.hypot(
             np.quantile(np.abs(moves), 1 - alpha, axis=1),
-            stats.t.isf(alpha / 2, BLOCKS - 1) * integration,
+            half_width(integration, BLOCKS - 1, alpha),
         )
         estimate[0] = estimate.min()
         rows.append(np.clip([estimate, estimate - reach, estimate + reach], 0, 1).T.ravel())
@@ -73,7 +73,7 @@ def leading(data: Data, count: int) -> list[int]:
     """The factors that move the metamodel most, by a rough total index."""
     if data.region.k <= count:
         return list(range(data.region.k))
-    metamodel, sets = data.result.metamodel(data.output), groups(data.region)
+    metamodel, sets = data.result.metamodel(data.output), data.region.groups()
     a, b = feasible_samples(data.region, 128, 2, np.random.default_rng(0))
     at_a = metamodel.predict(a)
     moves = [np.mean((metamodel.predict(_mixed(a, b, each)) - at_a) ** 2) for each in sets]

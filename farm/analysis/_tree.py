@@ -149,7 +149,7 @@ def _nodes(
     def visit(node: int, inside: Any, grown_on: Any, parent: int, path: list[int]) -> None:
         means, count, number = sample.mean[inside], sample.count[inside], len(rows)
         sd = means.std(ddof=1) if len(means) > 1 else np.nan
-        alone = np.sqrt(sample.variance[inside][0] / count[0]) if count[0] > 1 else np.nan
+        alone = sample.summary.standard_error[inside][0]
         conditions = {j: _condition(data, j, inside, limits[j]) for j in path}
         leaf = not 0 < grown.children_left[node] < 2 * size - 1
         rows.append(

@@ -18,7 +18,7 @@ _MOST_FACTORS = 6
 def show_findings(result: Result, exact: Callable[..., Mapping[str, float]] | None) -> None:
     """A model may offer `exact`, a function of the factors that gives the true expected outputs."""
     say(result)
-    region, kind = result._history.region, result._ledger.experiment.strategy["kind"]
+    region, kind = result.history.region, result.ledger.experiment.strategy["kind"]
     if not result.outputs:
         return
     if kind not in ("sequential", "fixed"):
@@ -29,13 +29,13 @@ def show_findings(result: Result, exact: Callable[..., Mapping[str, float]] | No
     elif 0 < region.k <= _MOST_FACTORS and result.points.sizes["point"] <= _MOST_ROWS:
         say("\nMeans, with their standard errors:")
         _show(result, result.points.to_dataframe().sort_values(region.names), "_se", exact)
-    if len(result._ledger.messages()):
-        warn(f"\nTo see why runs failed: farm failures {shlex.quote(str(result._source))}")
+    if len(result.ledger.messages()):
+        warn(f"\nTo see why runs failed: farm failures {shlex.quote(str(result.store))}")
 
 
 def overview(result: Result) -> dict[str, Any]:
     """A few points that give an idea of the surface."""
-    region = result._history.region
+    region = result.history.region
     if region.k == 1 and not region.constraints:
         values = np.unique(region.scale(np.linspace(0, 1, 9)[:, None]), axis=0)
     else:
@@ -61,7 +61,7 @@ def _show(
     suffix: str,
     exact: Callable[..., Mapping[str, float]] | None,
 ) -> None:
-    region = result._history.region
+    region = result.history.region
     rows: list[Any] = frame[region.names].to_dict("records")
     truths: list[Mapping[str, float]] = [{}] * len(rows)
     for i, row in enumerate(rows):

@@ -75,6 +75,7 @@ def fit(
 
         keys = read_file(experiment)
         described = {key: keys[key] for key in _DESCRIBING if key in keys}
+        described["ratios"] = {k: parts for k, parts in keys["ratios"].items() if k in output}
     described |= {"decimal": decimal, "encoding": encoding, "sheet": sheet}
     result, labels = load(table, output, **described)
     if json and list(result.factors) != sorted(result.factors):
@@ -83,7 +84,7 @@ def fit(
         result, labels = load(table, output, **described)
     tables = {}
     if at:
-        points = read_points(at, result._history.region, decimal=decimal, encoding=encoding)
+        points = read_points(at, result.history.region, decimal=decimal, encoding=encoding)
         tables["predictions"] = predictions(result, points)
     if suggest:
         tables["suggestions"] = next_runs(result, labels, suggest)
@@ -111,7 +112,7 @@ def _findings(result: "Result") -> dict[str, Any]:
     from farm.report.status import status
 
     facts = status(result)
-    region = result._history.region
+    region = result.history.region
     outputs: dict[str, Any] = dict(facts["means"] or {})
     for name in result.outputs if region.k else ():
         metamodel = result.metamodel(name)
@@ -124,7 +125,7 @@ def _findings(result: "Result") -> dict[str, Any]:
             "q_squared": validation.q_squared,
             "rmse": validation.eimse**0.5,
             "largest_error": validation.linf,
-            "warning": caveat(result._history, name) or validation.warning,
+            "warning": caveat(result.history, name) or validation.warning,
         }
     counts = {key: facts[key] for key in ("runs", "points", "failed")}
     return {

@@ -89,7 +89,7 @@ def predict(
         raise InputError("Give points either as FACTOR=VALUES or with --at, not both.")
     points: Any
     if at:
-        region = result._history.region
+        region = result.history.region
         points = read_points(at, region, decimal=decimal, encoding=encoding, sheet=sheet)
     else:
         points = _crossed(values, result) if values else overview(result)
@@ -156,7 +156,7 @@ def failures(
 
     result = open_store(store)
     frame = result.failures
-    names = result._history.region.names
+    names = result.history.region.names
     runs: list[dict[Any, Any]] = [
         {"run": run, "factors": dict(zip(names, values, strict=True)), **rest}
         for run, values, rest in zip(
@@ -170,7 +170,9 @@ def failures(
         say_json(runs)
         return
     by_number = {each["run"]: each for each in runs}
-    groups = [[run] for run in by_number] if every else [each.runs for each in result._reasons]
+    groups = (
+        [[run] for run in by_number] if every else [each.runs for each in result.ledger.reasons()]
+    )
     for run, *others in groups:
         first = by_number[run]
         where = ", ".join(f"{name} = {value}" for name, value in first["factors"].items())
@@ -180,7 +182,7 @@ def failures(
             numbers = listed([str(each) for each in others])
             say(f"  Likewise {counted(len(others), 'run')}: {numbers}")
         say()
-    say(f"{len(runs):,} of {counted(len(result._ledger.runs), 'run')} failed.")
+    say(f"{len(runs):,} of {counted(len(result.ledger.runs), 'run')} failed.")
 
 
 def _follow(store: Path) -> None:

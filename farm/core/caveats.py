@@ -3,6 +3,7 @@
 import numpy as np
 
 from farm.core.history import History
+from farm.stats.sample import Sample
 
 # A ratio's bias is at most its standard error times this figure of its denominator (Hartley and
 # Ross, 1954), and a fifth is the usual limit.
@@ -17,10 +18,11 @@ def caveat(history: History, output: str) -> str | None:
 def biased_ratio(history: History, output: str) -> str | None:
     if output not in history.ratios:
         return None
-    denominator = history.summary(history.ratios[output][1])
-    ran = denominator.n > 0
-    if not np.ptp(history.observations(history.ratios[output][1]).value):
+    point, _, value = history.ratio_parts(output)[1]
+    if not len(value) or not np.ptp(value):
         return None
+    denominator = Sample(point, value).summary
+    ran = denominator.n > 0
     with np.errstate(divide="ignore", invalid="ignore"):
         relative_error = denominator.standard_error[ran] / abs(denominator.mean[ran])
     if np.mean(relative_error <= _STEADY) >= 0.75:

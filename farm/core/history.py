@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,9 +11,7 @@ from numpy.typing import NDArray
 from farm._siblings import designs
 from farm.common.rows import Floats, Ints, find_rows, run_keys
 from farm.errors import InputError, suggest
-
-if TYPE_CHECKING:
-    from farm.metamodels.kriging import Kriging
+from farm.stats.sample import Sample, Summary
 
 
 class Runs(NamedTuple):
@@ -36,18 +34,6 @@ class Observations(NamedTuple):
     point: Ints
     replicate: Ints
     value: Floats
-
-
-class Summary(NamedTuple):
-    """One output, per point. The mean of no runs and the variance of fewer than two are NaN."""
-
-    n: Ints
-    mean: Floats
-    variance: Floats
-
-    @property
-    def standard_error(self) -> Floats:
-        return np.sqrt(self.variance / np.maximum(self.n, 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,65 +108,42 @@ class History:
         for name in names if self.values else ():
             self.output(name)
 
+    def usable(self, output: str | None = None) -> NDArray[np.bool_]:
+        """Which finished runs count for an output: those that gave a finite value of it.
+
+        For a ratio a run must have given both parts, so that they stay paired.
+        """
+        name = self.output(output)
+        parts = self.ratios.get(name, [name])
+        return np.asarray(np.all([np.isfinite(self.values[part]) for part in parts], axis=0))
+
     def observations(self, output: str | None = None) -> Observations:
-        """The values of an output, without those of failed runs.
+        """The values of the runs that count for an output.
 
         A ratio's values are linearised: at each point their mean is the ratio of the sums, and
-        their standard error is that of the regenerative method.
+        their standard error is that of the regenerative method. It has none at a point whose
+        denominators sum to zero.
         """
         name = self.output(output)
         if name in self.ratios:
-            return self._linearised(*self.ratios[name])
-        rows = self._order[np.isfinite(self.values[name][self._order])]
-        runs = self.finished
-        return Observations(runs.point[rows], runs.replicate[rows], self.values[name][rows])
+            return _linearised(*self.ratio_parts(name))
+        return self._observed(name, self.usable(name))
+
+    def ratio_parts(self, ratio: str) -> tuple[Observations, Observations]:
+        """A ratio's numerator and denominator, from the same runs."""
+        numerator, denominator = self.ratios[ratio]
+        usable = self.usable(ratio)
+        return self._observed(numerator, usable), self._observed(denominator, usable)
 
     def summary(self, output: str | None = None) -> Summary:
+        """An output's number of runs, mean and variance, with a row for each of `points`."""
         point, _, value = self.observations(output)
-        n = self.count(point)
-        with np.errstate(invalid="ignore", divide="ignore"):
-            mean = self._sum(point, value) / n
-            # A second pass removes the rounding of the first, so equal runs have no variance.
-            mean += self._sum(point, value - mean[point]) / n
-            variance = self._sum(point, (value - mean[point]) ** 2) / (n - 1)
-        return Summary(n, mean, np.where(n > 1, variance, np.nan))
+        return Sample(point, value, points=len(self.points)).summary
 
     def training_set(self, output: str | None = None) -> tuple[Floats, Floats]:
         """A metamodel's `X` and `y`: a row per successful run."""
         point, _, value = self.observations(output)
         return self.points[point], value
-
-    def kriging(self, **settings: Any) -> "Kriging":
-        """An unfitted metamodel that knows the region's scales and categorical factors."""
-        from farm.metamodels.kriging import Kriging
-
-        region = self.region
-        return Kriging(
-            categorical=region.categorical, log=region.logarithmic, bounds=region.bounds, **settings
-        )
-
-    def predict(self, metamodel: "Kriging", output: str, points: Floats) -> tuple[Floats, Floats]:
-        """A fitted metamodel's means, and standard errors that allow for shared streams."""
-        mean, sd = metamodel.predict(points, return_std=True)
-        if share := self.shared_noise(metamodel, output):
-            sd = np.sqrt(sd**2 + share * metamodel.noise(points))
-        return mean, sd
-
-    def shared_noise(self, metamodel: "Kriging", output: str) -> float:
-        """The variance that points may have in common, over the metamodel's variance of one run.
-
-        No metamodel can average it out. It even takes much of it for the surface, so replicates
-        may show more noise than it has found.
-        """
-        if not self.common_random_numbers:
-            return 0.0
-        n, _, variance = self.summary(output)
-        share, repeated = 1 / float(np.median(n[n > 0])), n > 1
-        if not repeated.any():
-            return share
-        shown = float((n - 1)[repeated] @ variance[repeated])
-        found = float((n - 1)[repeated] @ metamodel.noise(self.points[repeated]))
-        return share * max(shown / found, 1.0) if found > 0 else share
 
     def as_of(self, choice: int) -> "History":
         """This history with the runs of choices after `choice` still pending, in a fixed order."""
@@ -203,15 +166,17 @@ class History:
     def _order(self) -> Ints:
         return np.argsort(self.finished.key())
 
-    def _sum(self, point: Ints, value: Floats) -> Floats:
-        return np.bincount(point, value, minlength=len(self.points)).astype(float)
+    def _observed(self, name: str, usable: NDArray[np.bool_]) -> Observations:
+        rows, runs = self._order[usable[self._order]], self.finished
+        return Observations(runs.point[rows], runs.replicate[rows], self.values[name][rows])
 
-    def _linearised(self, numerator: str, denominator: str) -> Observations:
-        point, replicate, top = self.observations(numerator)
-        bottom = self.observations(denominator).value
-        total = self._sum(point, bottom)[point]
-        with np.errstate(invalid="ignore", divide="ignore"):
-            ratio = self._sum(point, top)[point] / total
-            value = ratio + (top - ratio * bottom) * self.count(point)[point] / total
-        defined = np.isfinite(value)
-        return Observations(point[defined], replicate[defined], value[defined])
+
+def _linearised(numerator: Observations, denominator: Observations) -> Observations:
+    point, replicate, top = numerator
+    bottom = Sample(point, denominator.value)
+    total = bottom.total(bottom.value)[point]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        ratio = bottom.total(top)[point] / total
+        value = ratio + (top - ratio * bottom.value) * bottom.count[point] / total
+    defined = np.isfinite(value)
+    return Observations(point[defined], replicate[defined], value[defined])

@@ -12,6 +12,7 @@ from farm.core.experiment import Experiment
 from farm.core.history import History, Runs
 from farm.core.names import check_output_names
 from farm.core.outcome import ERROR, OK, Outcome
+from farm.core.reasons import Reason, reasons
 from farm.core.seeds import run_seeds
 from farm.core.strategy import Choice
 from farm.errors import InputError
@@ -140,6 +141,24 @@ class Ledger:
         """Why each failed run failed, by its row."""
         failed = self.runs["status"] != OK
         return {each["run"]: each["message"] for each in self.failures if failed[each["run"]]}
+
+    def reasons(self) -> list[Reason]:
+        """Why runs failed, the commonest reason first."""
+        return reasons(self.messages())
+
+    def at_points(self, points: Ints) -> "Ledger":
+        """A ledger of the finished runs at these points alone. Points keep their numbers."""
+        rows = np.flatnonzero(np.isin(self.runs["point"], points))
+        part = Ledger(self.experiment)
+        part.points.append(len(self.points), {"values": self.points["values"]})
+        part.runs.append(len(rows), {name: self.runs[name][rows] for name in self.runs.names})
+        part.set_outputs({name: self.outputs[name][rows] for name in self.outputs.names})
+        part.notes, part.events = list(self.notes), list(self.events)
+        new_row = dict(zip(rows.tolist(), range(len(rows)), strict=True))
+        part.failures = [
+            each | {"run": new_row[each["run"]]} for each in self.failures if each["run"] in new_row
+        ]
+        return part
 
     def add(self, choice: Choice) -> Ints:
         """Plan a choice's runs, and return their tickets."""

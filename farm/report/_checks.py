@@ -19,7 +19,7 @@ _GUIDE = {"color": style.GREY, "width": 1, "dash": "dash"}
 
 def cross_validation(result: Result, output: str | None = None) -> go.Figure:
     """Each point's mean against its prediction by a metamodel that has not seen the point."""
-    name = result._history.output(output)
+    name = result.history.output(output)
     check = check_of(result, name)
     found = check.validation
     both = np.concatenate([found.observed, found.predicted])
@@ -42,7 +42,7 @@ def cross_validation(result: Result, output: str | None = None) -> go.Figure:
 
 def residuals(result: Result, output: str | None = None) -> go.Figure:
     """The misses of `cross_validation`, in standard errors where the metamodel gives them."""
-    name = result._history.output(output)
+    name = result.history.output(output)
     check = check_of(result, name)
     found = check.validation
     scaled = bool(np.isfinite(found.standardised).all())
@@ -76,9 +76,9 @@ def _points(result: Result, check: facts.Check, x: Floats, y: Floats) -> go.Scat
 
 def noise(result: Result, output: str | None = None) -> go.Figure:
     """The standard deviation of one run over the region: a curve, a map, or slices."""
-    name = result._history.output(output)
+    name = result.history.output(output)
     metamodel, check = facts.kriging(result, name)
-    region = result._history.region
+    region = result.history.region
     facts.need(not metamodel.deterministic_, f'The runs show no noise in "{name}".')
     counts = facts.point_means(result, name).n
     facts.need(
@@ -105,7 +105,7 @@ def noise(result: Result, output: str | None = None) -> go.Figure:
 
 
 def _noise_slices(result: Result, output: str) -> go.Figure:
-    region, point = result._history.region, grids.anchor(result, output)
+    region, point = result.history.region, grids.anchor(result, output)
     curves = {}
     for j in ranking(result, output):
         x = grids.steps(result, j, 61 if region.k < 10 else 15)
@@ -144,9 +144,9 @@ def _noise_slices(result: Result, output: str) -> go.Figure:
 
 def variogram(result: Result, output: str | None = None) -> go.Figure:
     """Half the mean squared difference between point means, by their distance on the unit cube."""
-    name = result._history.output(output)
+    name = result.history.output(output)
     facts.kriging(result, name)
-    region, every = result._history.region, facts.point_means(result, name)
+    region, every = result.history.region, facts.point_means(result, name)
     facts.need(not region.categorical, "A variogram needs distances, which categories lack.")
     facts.need(region.k <= 10, "Over ten factors, all points are about equally far apart.")
     facts.need(len(every) >= 8, "A variogram needs eight points or more.")

@@ -22,7 +22,7 @@ _MOST_CROSSES = 200
 
 def design(result: Result) -> go.Figure:
     """Where the design put its points and replicates, in what order, and where runs failed."""
-    history = result._history
+    history = result.history
     runs = history.count(history.finished.point)
     point = np.flatnonzero(runs)
     facts.need(len(point) > 1, "There is no design to show before two points have been run.")
@@ -43,7 +43,7 @@ def _per_scenario(
     result: Result, point: Ints, runs: Ints, failed: Ints
 ) -> tuple[go.Figure, str, int]:
     shown = point[np.lexsort((-failed[point], -runs[point]))][: facts.MOST_SCENARIOS]
-    labels, title = scenario_labels(result, result._history.points[shown])
+    labels, title = scenario_labels(result, result.history.points[shown])
     figure = go.Figure()
     for name, counts, colour in [
         ("Succeeded", (runs - failed)[shown], style.BLUE),
@@ -64,7 +64,7 @@ def _per_scenario(
 
 
 def _along(result: Result, point: Ints, runs: Ints, failed: Ints) -> tuple[go.Figure, str, int]:
-    history = result._history
+    history = result.history
     x = history.points[:, 0]
     figure = make_subplots(2, 1, shared_xaxes=True, row_heights=[0.35, 0.65], vertical_spacing=0.06)
     shown = point[facts.some(len(point), 1000)]
@@ -110,7 +110,7 @@ def _along(result: Result, point: Ints, runs: Ints, failed: Ints) -> tuple[go.Fi
 
 
 def _across(result: Result, point: Ints, runs: Ints, failed: Ints) -> tuple[go.Figure, str, int]:
-    history = result._history
+    history = result.history
     region = history.region
     columns = list(range(region.k))
     if region.k > 2 and result.outputs:
@@ -173,7 +173,7 @@ def _crosses(count: int) -> str:
 
 def convergence(result: Result) -> go.Figure:
     """The metamodel's estimate of its own error, against the runs chosen by then."""
-    ledger = result._ledger
+    ledger = result.ledger
     errors = np.array([note.get("error") or np.nan for note in ledger.notes], dtype=float)
     sizes = np.bincount(ledger.plan["choice"], minlength=len(errors))
     before = np.cumsum(sizes) - sizes
@@ -188,7 +188,7 @@ def convergence(result: Result) -> go.Figure:
         line={"color": style.BLUE, "width": 2.5},
         hovertemplate="%{y:.3~g}% after %{x:,} runs<extra></extra>",
     )
-    measure = "the surface's standard deviation" if result._history.region.k else "the mean"
+    measure = "the surface's standard deviation" if result.history.region.k else "the mean"
     note = f"The design's own estimate of the metamodel's error, as a share of {measure}."
     if len(result.outputs) > 1:
         named = ledger.experiment.strategy.get("output")
@@ -214,7 +214,7 @@ def convergence(result: Result) -> go.Figure:
 
 def timeline(result: Result) -> go.Figure:
     """When each worker was running the model. Pauses between starts are cut out."""
-    runs = result._ledger.runs
+    runs = result.ledger.runs
     timed = np.flatnonzero((runs["started"] > 0) & np.isfinite(runs["seconds"]))
     facts.need(len(timed) > 1, "A timeline needs the times of two runs or more.")
     seconds, worker = runs["seconds"][timed], runs["worker"][timed]
@@ -274,7 +274,7 @@ def timeline(result: Result) -> go.Figure:
 
 def _running_time(result: Result, rows: Ints) -> tuple[Floats, list[float]]:
     """When these runs began on a clock that stops between starts, and when it went on again."""
-    ledger = result._ledger
+    ledger = result.ledger
     started, seconds = ledger.runs["started"][rows], ledger.runs["seconds"][rows]
     starts = [event for event in ledger.events if event["kind"] == "start"]
     # A worker's clock may lag, and a retried run keeps its row; the later reading is right.

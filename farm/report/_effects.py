@@ -30,7 +30,7 @@ _VERDICTS = {
 
 def sobol(result: Result, output: str | None = None) -> go.Figure:
     """The Sobol indices of the metamodel, ranked, with their 95% intervals."""
-    name = result._history.output(output)
+    name = result.history.output(output)
     every = influence.indices(result, name)
     table = 100 * every.head(_MOST_ROWS)
     figure = go.Figure()
@@ -71,7 +71,7 @@ def _notes(table: pd.DataFrame, warning: str | None = None) -> str:
 
 def effects(result: Result, output: str | None = None) -> go.Figure:
     """Ranked effects with 95% intervals: a screening's own, or else a polynomial's coefficients."""
-    name = result._history.output(output or facts.focus(result))
+    name = result.history.output(output or facts.focus(result))
     if facts.kind(result) == "bifurcation":
         facts.need(name == facts.focus(result), f'The screening was not of "{name}".')
         conclusion: Any = result.conclusion
@@ -125,7 +125,7 @@ def interactions(
 
     `factors` are by default the two or three that interact most.
     """
-    name, region = result._history.output(output), result._history.region
+    name, region = result.history.output(output), result.history.region
     warning = facts.kriging(result, name)[1].warning
     if factors is None:
         columns = influence.interacting(result, name)
@@ -183,15 +183,15 @@ def interactions(
 
 
 def _encoded(result: Result, column: int, values: "pd.Series[Any]") -> Any:
-    if column in result._history.region.categorical:
+    if column in result.history.region.categorical:
         return np.array([levels(result, column).index(str(value)) for value in values])
     return values.to_numpy(dtype=float)
 
 
 def tree(result: Result, output: str | None = None) -> go.Figure:
     """The regression tree as an outline of conditions, each beside the mean where it holds."""
-    name = result._history.output(output)
-    facts.need(result._history.region.k > 1, "A tree needs two factors or more.")
+    name = result.history.output(output)
+    facts.need(result.history.region.k > 1, "A tree needs two factors or more.")
     facts.need(len(facts.point_means(result, name)) >= 12, "A tree needs twelve points or more.")
     with facts.if_possible():
         grown = analysis.tree(facts.fitted_part(result), name)

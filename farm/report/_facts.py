@@ -1,6 +1,5 @@
 """What kind of experiment this is, and the fits that several figures and sentences share."""
 
-import copy
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -9,14 +8,14 @@ from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from scipy.special import stdtrit
 
 from farm._siblings import designs
 from farm.common.rows import Floats, Ints
 from farm.core.caveats import caveat
-from farm.core.ledger import Table
 from farm.errors import InputError
 from farm.result import Result
+from farm.stats.sample import Summary
+from farm.stats.student import half_width
 
 if TYPE_CHECKING:
     from farm.metamodels.kriging import Kriging
@@ -85,7 +84,8 @@ class Means:
     @property
     def half_width(self) -> Floats:
         """Of each mean's 95% interval; NaN for a single run."""
-        return np.asarray(stdtrit(self.n - 1, 0.975) * np.sqrt(self.variance / self.n))
+        summary = Summary(self.n, self.mean, self.variance)
+        return half_width(summary.standard_error, self.n - 1, 0.05)
 
     def take(self, rows: Any) -> "Means":
         return Means(*(column[rows] for column in vars(self).values()))
@@ -93,10 +93,10 @@ class Means:
 
 @once
 def point_means(result: Result, output: str) -> Means:
-    summary = result._history.summary(output)
+    summary = result.history.summary(output)
     point = np.flatnonzero(summary.n)
     n, mean, variance = summary.n[point], summary.mean[point], summary.variance[point]
-    return Means(point, result._history.points[point], n, mean, variance)
+    return Means(point, result.history.points[point], n, mean, variance)
 
 
 def some(count: int, most: int = MOST_DRAWN) -> Ints:
@@ -112,19 +112,19 @@ def sampling(count: int, most: int = MOST_DRAWN) -> str:
 
 
 def kind(result: Result) -> str:
-    return str(result._ledger.experiment.strategy["kind"])
+    return str(result.ledger.experiment.strategy["kind"])
 
 
 def focus(result: Result) -> str:
     """The output that the strategy works on."""
-    named = result._ledger.experiment.strategy.get("output")
-    known = named in result._history.values or named in result.outputs
-    return result._history.output(named if known else None)
+    named = result.ledger.experiment.strategy.get("output")
+    known = named in result.history.values or named in result.outputs
+    return result.history.output(named if known else None)
 
 
 def numeric(result: Result) -> list[int]:
     """The columns of the factors whose values have an order."""
-    region = result._history.region
+    region = result.history.region
     return [j for j in range(region.k) if j not in region.categorical]
 
 
@@ -151,8 +151,8 @@ def compares(result: Result, output: str) -> bool:
         return True
     if kind(result) != "fixed" or not (means.n > 1).any() or len(means) > 24:
         return False
-    factors = result._history.region.factors.values()
-    by_hand = not isinstance(result._ledger.experiment.strategy["design"], str)
+    factors = result.history.region.factors.values()
+    by_hand = not isinstance(result.ledger.experiment.strategy["design"], str)
     few = level_counts(result, output).max() <= 6
     return bool(few or by_hand or all(isinstance(each, designs.Choice) for each in factors))
 
@@ -163,10 +163,10 @@ def covered(result: Result) -> Floats:
 
     Kriging extrapolates badly, and worst of all to where the model fails.
     """
-    history = result._history
+    history = result.history
     region, point = history.region, history.finished.point
     ends = []
-    for which in (point[history.ok], point):
+    for which in (_points_with_values(result), point):
         rows = history.count(which)[:, None] > 0
         low = history.points.min(axis=0, where=rows, initial=np.inf)
         ends.append(np.array([low, history.points.max(axis=0, where=rows, initial=-np.inf)]))
@@ -179,7 +179,7 @@ def covered(result: Result) -> Floats:
 
 def why_no_kriging(result: Result, output: str) -> str | None:
     """Why a Kriging surface would tell the reader nothing here, if so."""
-    region, points = result._history.region, len(point_means(result, output))
+    region, points = result.history.region, len(point_means(result, output))
     if not region.k:
         return "No factor varies, so there is no metamodel."
     if kind(result) == "select_best":
@@ -201,19 +201,19 @@ def why_no_kriging(result: Result, output: str) -> str | None:
 
 @once
 def _thinned(result: Result) -> Result | None:
-    history = result._history
-    run = np.flatnonzero(history.count(history.finished.point[history.ok]))
+    run = np.flatnonzero(result.history.count(_points_with_values(result)))
     if len(run) <= MOST_FITTED:
         return None
-    rows = np.flatnonzero(np.isin(history.finished.point, run[some(len(run), MOST_FITTED)]))
-    ledger = copy.copy(result._ledger)
-    for name in ("runs", "outputs"):
-        whole = getattr(ledger, name)
-        part = Table({column: whole[column].dtype for column in whole.names})
-        part.append(len(rows), {column: whole[column][rows] for column in whole.names})
-        setattr(ledger, name, part)
-    ledger.failures = []
-    return Result(ledger)
+    return Result(result.ledger.at_points(run[some(len(run), MOST_FITTED)]))
+
+
+def _points_with_values(result: Result) -> Ints:
+    """The point of each run that counts for some output."""
+    history = result.history
+    counts = np.zeros(len(history.ok), dtype=bool)
+    for name in history.values:
+        counts |= history.usable(name)
+    return history.finished.point[counts]
 
 
 def fitted_part(result: Result) -> Result:
@@ -247,9 +247,9 @@ def _kriging(result: Result, output: str) -> "tuple[Kriging, Check]":
     part = fitted_part(result)
     metamodel = part.metamodel(output)
     validation = metamodel.validate()
-    point = part._history.observations(output).point[validation.rows]
-    doubt = caveat(part._history, output)
-    return metamodel, Check(validation, part._history.points[point], "Kriging metamodel", doubt)
+    point = part.history.observations(output).point[validation.rows]
+    doubt = caveat(part.history, output)
+    return metamodel, Check(validation, part.history.points[point], "Kriging metamodel", doubt)
 
 
 def thinning(result: Result) -> str:

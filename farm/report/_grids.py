@@ -7,6 +7,7 @@ import numpy as np
 
 from farm._siblings import designs
 from farm.common.rows import Floats
+from farm.core.fitting import expected
 from farm.errors import InputError, suggest, users_input
 from farm.report._facts import covered, fitted_part, kriging, point_means, some
 from farm.result import Result
@@ -16,7 +17,7 @@ MOST_LEVELS = 25
 
 
 def column_of(result: Result, name: str) -> int:
-    names = result._history.region.names
+    names = result.history.region.names
     if name not in names:
         raise InputError(f'No varying factor is named "{name}". {suggest(name, names)}')
     return names.index(name)
@@ -24,7 +25,7 @@ def column_of(result: Result, name: str) -> int:
 
 def steps(result: Result, column: int, count: int) -> Floats:
     """Up to `count` values that a factor can take, evenly over what the runs cover."""
-    region = result._history.region
+    region = result.history.region
     factor = region.factors[region.names[column]]
     low, high = covered(result)[column]
     if column in region.categorical:
@@ -44,7 +45,7 @@ def anchor(result: Result, output: str, at: Mapping[str, Any] | None = None) -> 
 
     If the constraints forbid the middle, the nearest point that was run stands in.
     """
-    region = result._history.region
+    region = result.history.region
     thirds = [steps(result, j, 3) for j in range(region.k)]
     point = np.array([[each[(len(each) - 1) // 2] for each in thirds]])
     point[:, region.categorical] = 0
@@ -71,11 +72,11 @@ def lattice(point: Floats, columns: Sequence[int], values: Sequence[Floats]) -> 
 def predict(result: Result, output: str, grid: Floats) -> tuple[Floats, Floats]:
     """The mean and its standard error over a lattice; NaN where the constraints rule it out."""
     rows = grid.reshape(-1, grid.shape[-1])
-    allowed = result._history.region.feasible(rows)
+    allowed = result.history.region.feasible(rows)
     found = np.full((2, len(rows)), np.nan)
     if allowed.any():
         metamodel = kriging(result, output)[0]
-        found[:, allowed] = fitted_part(result)._history.predict(metamodel, output, rows[allowed])
+        found[:, allowed] = expected(fitted_part(result).history, metamodel, output, rows[allowed])
     mean, sd = found.reshape(2, *grid.shape[:-1])
     return mean, sd
 
@@ -84,4 +85,4 @@ def run_sd(result: Result, output: str, grid: Floats) -> Floats:
     """The standard deviation of one run over a lattice, with NaN as in `predict`."""
     rows = grid.reshape(-1, grid.shape[-1])
     sd = np.sqrt(kriging(result, output)[0].noise(rows))
-    return np.where(result._history.region.feasible(rows), sd, np.nan).reshape(grid.shape[:-1])
+    return np.where(result.history.region.feasible(rows), sd, np.nan).reshape(grid.shape[:-1])

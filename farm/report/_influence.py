@@ -16,7 +16,7 @@ from farm.result import Result
 @facts.once
 def indices(result: Result, output: str) -> pd.DataFrame:
     facts.kriging(result, output)
-    facts.need(result._history.region.k > 1, "One factor has nothing to share its effect with.")
+    facts.need(result.history.region.k > 1, "One factor has nothing to share its effect with.")
     with facts.if_possible():
         table = analysis.sobol(facts.fitted_part(result), output)
     facts.need(len(table) > 1, "The constraints tie all factors together, so none has a share.")
@@ -45,7 +45,7 @@ def coefficients(result: Result, output: str) -> pd.DataFrame:
 
 
 def _need_polynomial(result: Result, output: str) -> None:
-    region = result._history.region
+    region = result.history.region
     usable = region.k > 1 and facts.kind(result) not in ("select_best", "bifurcation")
     usable = usable and len(facts.point_means(result, output)) > 2 and facts.varies(result, output)
     reason = facts.why_no_kriging(result, output) or "Ranking effects takes two factors or more."
@@ -57,7 +57,7 @@ def _terms(result: Result, output: str) -> list[tuple[int, ...]] | None:
 
     Among thousands of interactions, a search would find some by chance.
     """
-    k = result._history.region.k
+    k = result.history.region.k
     points = min(len(facts.point_means(result, output)), facts.MOST_FITTED)
     if not facts.MOST_KRIGED < k < points:
         return None
@@ -68,7 +68,7 @@ def _terms(result: Result, output: str) -> list[tuple[int, ...]] | None:
 
 def beyond_chance(result: Result, output: str) -> NDArray[np.bool_]:
     """Which `coefficients` pass Bonferroni's test, over all terms that might have been chosen."""
-    table, region = coefficients(result, output), result._history.region
+    table, region = coefficients(result, output), result.history.region
     searched = 0 if _terms(result, output) else region.k * (region.k + 3) // 2
     tests = np.maximum(np.where(table.index.isin(region.names), region.k, searched), len(table))
     size = table["coefficient"].abs().to_numpy()
@@ -92,7 +92,7 @@ def polynomial_check(result: Result, output: str) -> facts.Check:
         # The report shows no interval from the polynomial's predictions, so none is judged.
         validation = replace(model.validate(), std=None)
     points = facts.point_means(part, output).values[validation.rows]
-    return facts.Check(validation, points, "polynomial", biased_ratio(part._history, output))
+    return facts.Check(validation, points, "polynomial", biased_ratio(part.history, output))
 
 
 def polynomial_warning(result: Result, output: str) -> str | None:
@@ -105,7 +105,7 @@ def polynomial_warning(result: Result, output: str) -> str | None:
 
 def columns_in(result: Result, label: str) -> list[int]:
     """The factors behind a row of the Sobol indices, where those that constraints tie share one."""
-    names = result._history.region.names
+    names = result.history.region.names
     if label in names:
         return [names.index(label)]
     return [j for j, name in enumerate(names) if f" & {name} & " in f" & {label} & "]
@@ -114,7 +114,7 @@ def columns_in(result: Result, label: str) -> list[int]:
 @facts.once
 def weights(result: Result, output: str) -> Floats:
     """Roughly each factor's share in the variation of the output; equal where that is unknown."""
-    names = result._history.region.names
+    names = result.history.region.names
     found = np.zeros(len(names))
     try:
         if facts.kind(result) == "bifurcation":

@@ -44,7 +44,7 @@ def opening(
     }
     if not outputs:
         return {heading: findings for heading, findings in parts.items() if findings}
-    kind, region = facts.kind(result), result._history.region
+    kind, region = facts.kind(result), result.history.region
     if region.k and kind not in ("bifurcation", "select_best"):
         parts["How far to trust it"] = _each(result, outputs, _trust) + _gaps(result)
     # The conclusion of a selection speaks for its own output.
@@ -102,7 +102,7 @@ def _trust(result: Result, output: str) -> Finding:
         ) + facts.thinning(result)
     if found.q_squared < 0.95 and found.noise.mean() > 0.5 * found.eimse:
         text += " The misses are mostly the noise of the runs."
-    factors, counts = result._history.region.factors, facts.level_counts(result, output)
+    factors, counts = result.history.region.factors, facts.level_counts(result, output)
     smooth = np.array([isinstance(each, designs.Continuous) for each in factors.values()])
     gridded = counts <= min(len(found.observed) / 3, 20)
     # On a grid, a point that is left out leaves others at the same value of each factor.
@@ -112,7 +112,7 @@ def _trust(result: Result, output: str) -> Finding:
 
 
 def _answer(result: Result, output: str) -> Finding:
-    means, region = facts.point_means(result, output), result._history.region
+    means, region = facts.point_means(result, output), result.history.region
     if not len(means):
         return Finding(f"No run has given a value of {output}.")
     if len(means) == 1:
@@ -138,13 +138,13 @@ def _answer(result: Result, output: str) -> Finding:
 
 def _gaps(result: Result) -> list[Finding]:
     """The factors whose ranges the successful runs leave partly unexplored."""
-    region, covered = result._history.region, facts.covered(result)
+    region, covered = result.history.region, facts.covered(result)
     spans = [
         "{} from {} to {}".format(region.names[j], *values_text(result, j, covered[j]))
         for j in np.flatnonzero((covered != region.bounds).any(axis=1)).tolist()
     ]
     text = f"The successful runs cover only {in_prose(spans, 3)}. They say nothing of the rest."
-    return [Finding(text, doubtful=True)] if spans and result._history.ok.sum() > 1 else []
+    return [Finding(text, doubtful=True)] if spans and result.history.ok.sum() > 1 else []
 
 
 def _doubted(result: Result, output: str) -> bool:
@@ -196,7 +196,7 @@ def _effects(result: Result, output: str) -> str:
     found = table[influence.beyond_chance(result, output)]
     if not len(found):
         return f"No factor has an effect on {output} that chance could not explain."
-    region, terms = result._history.region, [str(term) for term in found.index]
+    region, terms = result.history.region, [str(term) for term in found.index]
     text = f"{output} depends on {in_prose(terms, 8)}{', in that order' * (len(terms) > 1)}."
     if any(term not in region.names and re.search("[*^]", term) for term in terms[:9]):
         text += " (A * marks an interaction, and ^2 a bend.)"
@@ -233,7 +233,7 @@ def _shares(result: Result, output: str) -> str:
 
 def _shapes(result: Result, output: str) -> list[str]:
     """What the leading factor does to the output, and for the main output the next one too."""
-    region, weights = result._history.region, influence.weights(result, output)
+    region, weights = result.history.region, influence.weights(result, output)
     first, *rest = influence.ranking(result, output)[: 1 + (output == facts.focus(result))]
     columns = [first, *(j for j in rest if weights[j] >= 0.1)]
     names = [region.names[j] for j in columns]
@@ -250,7 +250,7 @@ def _shapes(result: Result, output: str) -> list[str]:
 
 
 def _shape(result: Result, output: str, column: int, curve: pd.DataFrame) -> str:
-    region = result._history.region
+    region = result.history.region
     name, mean, se = region.names[column], curve["mean"].to_numpy(), curve["se"].to_numpy()
     least, most, span = int(mean.argmin()), int(mean.argmax()), float(np.ptp(mean))
     subject = output if region.k == 1 else "it"

@@ -61,7 +61,7 @@ def what_was_run(result: Result, facts: Mapping[str, Any]) -> str:
     sentences = [f"{runs} at {counted(facts['points'], 'point')}, {varying}."]
     if not facts["runs"]:
         sentences = [f"No run has finished yet. The experiment is {varying}."]
-    if not result._ledger.events:
+    if not result.ledger.events:
         return sentences[0]
     if names and facts["runs"] and facts["strategy"] in _PURPOSES:
         sentences.append(_PURPOSES[facts["strategy"]])
@@ -87,7 +87,7 @@ def what_failed(result: Result, facts: Mapping[str, Any]) -> str:
     )
     if failed == runs:
         text = f"Every run failed{how}, so there are no results."
-    first, *others = result._reasons
+    first, *others = result.ledger.reasons()
     which = f"The commonest reason ({counted(len(first.runs), 'run')})" if others else "The reason"
     return f"{text} {which}: “{first.line}”" if first.line else text
 

@@ -27,7 +27,7 @@ def robust_loss(
 
     With a `target`, the losses have 95% intervals. Without one, a slider sets it.
     """
-    name = result._history.output(output)
+    name = result.history.output(output)
     facts.need(facts.varies(result, name), f'"{name}" has the same mean at every point.')
     means = facts.point_means(result, name).mean
     targets = _round_values(means.min(), means.max()) if target is None else np.array([target])

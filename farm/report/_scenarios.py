@@ -21,15 +21,15 @@ _MOST_AXES, _MOST_OUTPUTS, _MOST_POINTS = 6, 4, 1000
 
 def means(result: Result, output: str | None = None) -> go.Figure:
     """Each scenario's mean with its 95% interval, in order."""
-    name = result._history.output(output or facts.focus(result))
+    name = result.history.output(output or facts.focus(result))
     point, axis, note = _scenarios(result, name)
     table = analysis.means(result, name).loc[point]
     mean, low, high = (table[column].to_numpy() for column in ("mean", "low", "high"))
     groups = [("", style.BLUE, np.ones(len(point), dtype=bool))]
     if facts.kind(result) == "select_best":
         conclusion: Any = result.conclusion
-        kept = [result._history.region.encode(each) for each in conclusion.contenders]
-        inside = np.isin(point, [result._history.find(each)[0] for each in kept])
+        kept = [result.history.region.encode(each) for each in conclusion.contenders]
+        inside = np.isin(point, [result.history.find(each)[0] for each in kept])
         first = "Selected" if conclusion.best else "Still in contention"
         groups = [(first, style.ORANGE, inside), ("Ruled out", style.BLUE, ~inside)]
     figure = go.Figure()
@@ -62,12 +62,12 @@ def means(result: Result, output: str | None = None) -> go.Figure:
 
 def boxes(result: Result, output: str | None = None) -> go.Figure:
     """How single runs spread in each scenario. Whiskers reach the 5% and the 95% quantile."""
-    name = result._history.output(output or facts.focus(result))
+    name = result.history.output(output or facts.focus(result))
     point, axis, note = _scenarios(result, name)
     every = facts.point_means(result, name)
     facts.need(np.median(every.n) >= 5, "A box needs five runs or more of a scenario.")
     facts.need(np.nanmax(every.variance) > 0, f'The runs show no noise in "{name}".')
-    distinct = len(np.unique(result._history.observations(name).value))
+    distinct = len(np.unique(result.history.observations(name).value))
     facts.need(distinct > 2, f'"{name}" takes only two values, so its mean says it all.')
     with facts.if_possible():
         table = analysis.quantiles(result, name, shares=(0.05, 0.25, 0.5, 0.75, 0.95))
@@ -93,7 +93,7 @@ def _scenarios(result: Result, output: str) -> tuple[Ints, dict[str, Any], str]:
     facts.need(len(every) > 1, "A comparison needs successful runs of two scenarios or more.")
     order, note = np.argsort(every.mean, kind="stable"), ""
     selecting = facts.kind(result) == "select_best" and output == facts.focus(result)
-    if selecting and result._ledger.experiment.strategy.get("goal") == "max":
+    if selecting and result.ledger.experiment.strategy.get("goal") == "max":
         order = order[::-1]
     if len(order) > most:
         order = order[:most] if selecting else np.append(order[: most // 2], order[-most // 2 :])
@@ -104,15 +104,15 @@ def _scenarios(result: Result, output: str) -> tuple[Ints, dict[str, Any], str]:
 
 
 def _described(result: Result, point: Ints) -> list[str]:
-    return [style.plain(each, 140) for each in points_text(result, result._history.points[point])]
+    return [style.plain(each, 140) for each in points_text(result, result.history.points[point])]
 
 
 def histogram(result: Result, output: str | None = None) -> go.Figure:
     """The runs of an experiment that has one point, with their mean."""
-    name = result._history.output(output)
-    every, value = facts.point_means(result, name), result._history.observations(name).value
+    name = result.history.output(output)
+    every, value = facts.point_means(result, name), result.history.observations(name).value
     facts.need(len(every) == 1, "A histogram is of the runs at one point. See boxes.")
-    facts.need(name not in result._history.ratios, "One run has no value of a ratio of sums.")
+    facts.need(name not in result.history.ratios, "One run has no value of a ratio of sums.")
     facts.need(len(value) >= 5 and np.ptp(value) > 0, "A histogram needs five runs that differ.")
     edges = np.linspace(value.min(), value.max(), int(np.clip(len(value) ** 0.5, 4, 60)) + 1)
     if (value == value.round()).all():
@@ -135,7 +135,7 @@ def histogram(result: Result, output: str | None = None) -> go.Figure:
 
 def parallel(result: Result, output: str | None = None) -> go.Figure:
     """Parallel coordinates: a line per point, through its leading factors and its mean outputs."""
-    name, region = result._history.output(output), result._history.region
+    name, region = result.history.output(output), result.history.region
     every = facts.point_means(result, name)
     facts.need(len(every) >= 12, "Parallel coordinates need twelve points or more.")
     facts.need(facts.varies(result, name), f'"{name}" has the same mean at every point.')
@@ -175,7 +175,7 @@ def parallel(result: Result, output: str | None = None) -> go.Figure:
 
 
 def _factor_axis(result: Result, column: int, values: Floats, longest: int) -> dict[str, Any]:
-    region, title = result._history.region, factor_title(result, column)
+    region, title = result.history.region, factor_title(result, column)
     name = title if len(title) <= longest else region.names[column]
     axis: dict[str, Any] = {"label": style.plain(name, longest), "values": values}
     if column in region.categorical:

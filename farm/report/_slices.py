@@ -33,7 +33,7 @@ def slices(
     `factors` are by default the eight that matter most. The point is the middle of the region,
     but for the values in `at`. The page adds a slider for each factor.
     """
-    name = result._history.output(output)
+    name = result.history.output(output)
     facts.kriging(result, name)
     columns = [grids.column_of(result, each) for each in factors or []]
     columns = columns or ranking(result, name)[:MOST_SLIDERS]
@@ -51,7 +51,7 @@ def sliding(result: Result, output: str) -> tuple[go.Figure, dict[str, Any]]:
 
     The page cannot run the metamodel, so it looks predictions up, and shows no others.
     """
-    region = result._history.region
+    region = result.history.region
     _, check = facts.kriging(result, output)
     # A standard error costs the square of the number of points.
     cells = int(np.clip(6e9 / len(check.values) ** 2, 20_000, 80_000))
@@ -132,7 +132,7 @@ def _draw(
     for j, x, place in zip(columns, values, places, strict=True):
         mean, sd = grids.predict(result, output, grids.lattice(point, [j], [x]))
         drawn += int(np.isfinite(mean).sum())
-        half, apart = facts.Z95 * sd, j in result._history.region.categorical
+        half, apart = facts.Z95 * sd, j in result.history.region.categorical
         band = style.band(x, mean - half, mean + half, visible=not apart)
         line = go.Scatter(
             x=x,

@@ -82,7 +82,7 @@ def finish(
 
 def factor_axis(result: Result, column: int, longest: int = 60) -> dict[str, Any]:
     """An axis for a column of the region's values."""
-    region = result._history.region
+    region = result.history.region
     axis: dict[str, Any] = {"title": {"text": plain(factor_title(result, column), longest)}}
     low, high = region.bounds[column]
     if column in region.categorical:

@@ -24,10 +24,10 @@ def curve(result: Result, output: str | None = None) -> go.Figure:
 
     A second, categorical factor gets a curve for each of up to seven levels.
     """
-    name = result._history.output(output)
+    name = result.history.output(output)
     _, check = facts.kriging(result, name)
     facts.need(has_curve(result), "A curve needs one numeric factor. See contours and slices.")
-    column, groups = facts.numeric(result)[0], result._history.region.categorical
+    column, groups = facts.numeric(result)[0], result.history.region.categorical
     every = facts.point_means(result, name)
     means = every.take(facts.some(len(every), _MOST_MEANS))
     x, point = grids.steps(result, column, 201), grids.anchor(result, name)
@@ -65,7 +65,7 @@ def curve(result: Result, output: str | None = None) -> go.Figure:
             hovertemplate="%{y} at %{x}<br>runs: %{customdata:,}",
             **shared,
         )
-    history = result._history
+    history = result.history
     if len(failed := np.unique(history.finished.point[~history.ok])):
         failed = failed[facts.some(len(failed), 200)]
         figure.add_scatter(
@@ -91,12 +91,12 @@ def curve(result: Result, output: str | None = None) -> go.Figure:
         note += " Here the band is mostly thinner than the line."
     note += " A mean of four runs or more has its own 95% interval." * barred
     note += facts.sampling(len(every), _MOST_MEANS) + facts.thinning(result)
-    title = f"How {name} depends on {result._history.region.names[column]}"
+    title = f"How {name} depends on {result.history.region.names[column]}"
     return style.finish(figure, title, note, check.warning)
 
 
 def has_curve(result: Result) -> bool:
-    groups = result._history.region.categorical
+    groups = result.history.region.categorical
     few = not groups or (len(groups) == 1 and len(levels(result, groups[0])) <= len(style.PALETTE))
     return len(facts.numeric(result)) == 1 and few
 
@@ -117,7 +117,7 @@ def contours(
 
     `factors` are by default the two that matter most. Others are held at their middle, or `at`.
     """
-    name = result._history.output(output)
+    name = result.history.output(output)
     plane = Plane(result, name, factors, at)
     mean, sd = grids.predict(result, name, plane.grid)
     figure = make_subplots(1, 2, horizontal_spacing=0.2)
@@ -127,7 +127,7 @@ def contours(
         for panel in (1, 2):
             figure.add_trace(plane.points(), 1, panel)
     if facts.kind(result) == "optimize" and (best := result.conclusion.best):
-        x, y = (best[result._history.region.names[j]] for j in plane.columns)
+        x, y = (best[result.history.region.names[j]] for j in plane.columns)
         star = {"symbol": "star", "size": 19, "color": style.ORANGE, "line": {"width": 1.5}}
         figure.add_scatter(x=[x], y=[y], mode="markers", marker=star, name="Best point")
     plane.label(figure)
@@ -144,7 +144,7 @@ def surface(
     at: Mapping[str, Any] | None = None,
 ) -> go.Figure:
     """The metamodel as a landscape that can be turned. The arguments are those of `contours`."""
-    name = result._history.output(output)
+    name = result.history.output(output)
     plane = Plane(result, name, factors, at)
     mean, _ = grids.predict(result, name, plane.grid)
     figure = go.Figure(
@@ -196,7 +196,7 @@ class Plane:
         factors: Sequence[str] | None = None,
         at: Mapping[str, Any] | None = None,
     ) -> None:
-        region, numeric = result._history.region, facts.numeric(result)
+        region, numeric = result.history.region, facts.numeric(result)
         self._result = result
         self.warning = facts.kriging(result, output)[1].warning
         facts.need(len(numeric) > 1, "A map needs two numeric factors. See curve and slices.")
@@ -261,6 +261,6 @@ class Plane:
             (figure.update_xaxes, figure.update_yaxes), self.columns, strict=True
         ):
             axis = style.factor_axis(self._result, column, 40)
-            ends = self._result._history.region.bounds[column]
+            ends = self._result.history.region.bounds[column]
             ends = np.log10(ends) if axis.get("type") == "log" else ends
             update(axis, range=ends.tolist(), showgrid=False, ticks="outside", tickcolor="white")

@@ -57,19 +57,19 @@ def shorten(text: str, longest: int) -> str:
 
 
 def factor_title(result: Result, column: int) -> str:
-    region = result._history.region
+    region = result.history.region
     name = region.names[column]
     return f"{name} ({unit})" if (unit := region.factors[name].unit) else name
 
 
 def levels(result: Result, column: int) -> list[str]:
     """The names of a categorical factor's levels."""
-    return [str(level) for level in result.factors[result._history.region.names[column]].levels]
+    return [str(level) for level in result.factors[result.history.region.names[column]].levels]
 
 
 def values_text(result: Result, column: int, values: Iterable[float]) -> list[str]:
     """Some of a factor's values, to the digits that tell them apart within its range."""
-    region = result._history.region
+    region = result.history.region
     if column in region.categorical:
         names = levels(result, column)
         return [names[int(value)] for value in values]
@@ -81,7 +81,7 @@ def points_text(
     result: Result, points: Floats, columns: Sequence[int] | None = None, most: int = 6
 ) -> list[str]:
     """Each point as `a = 1, b = 2`, by at most `most` of `columns`."""
-    names = result._history.region.names
+    names = result.history.region.names
     columns = range(len(names)) if columns is None else columns
     parts = [
         [f"{names[j]} = {text}" for text in values_text(result, j, points[:, j].tolist())]
@@ -99,7 +99,7 @@ def scenario_labels(result: Result, points: Floats) -> tuple[list[str], str]:
         return values_text(result, columns[0], values), factor_title(result, columns[0])
     labels = points_text(result, points, columns)
     if len(columns) > 6 or max(map(len, labels)) > 48:
-        return [f"point {point}" for point in result._history.find(points)], ""
+        return [f"point {point}" for point in result.history.find(points)], ""
     return [label or "all runs" for label in labels], ""
 
 

@@ -53,7 +53,7 @@ def _render(result: Result) -> str:
     scripts = [get_plotlyjs(), _asset("page.js")] if figures.drawn else []
     return record.template("page.html").render(
         title=record.title(result, state),
-        store=result._source and result._source.resolve().name,
+        store=result.store and result.store.resolve().name,
         written=datetime.now().astimezone().strftime("%Y-%m-%d %H:%M %Z"),
         version=metadata.version("simfarm"),
         opening=opening(result, state, outputs),
@@ -78,7 +78,7 @@ def _asset(name: str) -> str:
 
 def _contents(result: Result, output: str) -> Iterator[tuple[str, Draw]]:
     """The figures that may suit an output, each under its section. Each can still decline."""
-    region, kind = result._history.region, facts.kind(result)
+    region, kind = result.history.region, facts.kind(result)
     kriged = not facts.why_no_kriging(result, output)
     if len(facts.point_means(result, output)) == 1:
         yield "The runs", _scenarios.histogram
@@ -110,11 +110,11 @@ def _shared_contents(result: Result) -> Iterator[tuple[str, Draw]]:
     section, kind = "How the experiment went", facts.kind(result)
     if len(result.outputs) > 1 and kind != "bifurcation":
         yield "The outputs together", _scenarios.scatter
-    if result._history.region.k:
+    if result.history.region.k:
         yield section, _effects.screening if kind == "bifurcation" else _course.design
-    if any("error" in note for note in result._ledger.notes):
+    if any("error" in note for note in result.ledger.notes):
         yield section, _course.convergence
-    if result._ledger.events:
+    if result.ledger.events:
         yield section, _course.timeline
 
 
@@ -188,7 +188,7 @@ def _cell(value: Any) -> str:
 
 def _reasons(result: Result) -> dict[str, Any]:
     """The commonest reasons for failure, each with its count and its first run."""
-    ledger, reasons = result._ledger, result._reasons
+    ledger, reasons = result.ledger, result.ledger.reasons()
     points, point = ledger.points["values"], ledger.runs["point"]
     shown = [
         {
@@ -203,11 +203,11 @@ def _reasons(result: Result) -> dict[str, Any]:
 
 
 def _settings(result: Result) -> dict[str, str]:
-    experiment = result._ledger.experiment
+    experiment = result.ledger.experiment
     described = experiment.region.to_json()
     rules = [*described["constraints"], *described.get("constraint_functions", [])]
     settings = {"Constraints": "; ".join(rules)}
-    if result._ledger.events:
+    if result.ledger.events:
         simple = {k: v for k, v in experiment.strategy.items() if not isinstance(v, list | dict)}
         settings |= {
             "Strategy": ", ".join([simple.pop("kind"), *(f"{k} = {v}" for k, v in simple.items())]),

@@ -14,14 +14,14 @@ from farm.store.lock import live_owner
 
 def status(result: Result) -> dict[str, Any]:
     """The facts, as JSON."""
-    ledger, history = result._ledger, result._history
+    ledger, history = result.ledger, result.history
     experiment = ledger.experiment
-    owner = live_owner(result._source) if result._source else None
+    owner = live_owner(result.store) if result.store else None
     stop = ledger.last("start", "stop")
     counts = np.bincount(ledger.runs["status"], minlength=len(STATUSES)).tolist()
     errors = [note["error"] for note in history.notes if note.get("error") is not None]
     return {
-        "store": str(result._source) if result._source else None,
+        "store": str(result.store) if result.store else None,
         "state": "running" if owner else stop.get("reason", "killed" if stop else "complete"),
         "detail": None if owner else stop.get("detail"),
         "model": experiment.model.get("name"),
@@ -34,7 +34,7 @@ def status(result: Result) -> dict[str, Any]:
         "points": int(np.count_nonzero(history.count(history.finished.point))),
         "failed": sum(counts[1:]),
         "statuses": dict(zip(STATUSES, counts, strict=True)),
-        "reasons": {each.line: len(each.runs) for each in result._reasons[:3]},
+        "reasons": {each.line: len(each.runs) for each in result.ledger.reasons()[:3]},
         "model_seconds": float(np.nansum(ledger.runs["seconds"])),
         "model_changes": sum(event["kind"] == "model changed" for event in ledger.events),
         "estimated_error": errors[-1] if errors else None,
@@ -81,12 +81,12 @@ def describe(facts: Mapping[str, Any]) -> str:
 
 def _means(result: Result) -> dict[str, dict[str, float | None]]:
     """With no varying factor, the answer is each output's mean and its interval."""
-    from scipy.special import stdtrit
+    from farm.stats.student import half_width
 
     found = {}
     for name in result.outputs:
-        summary = result._history.summary(name)
-        half = float(stdtrit(summary.n[0] - 1, 0.975) * summary.standard_error[0])
+        summary = result.history.summary(name)
+        half = float(half_width(summary.standard_error, summary.n - 1, 0.05)[0])
         found[name] = {
             "mean": float(summary.mean[0]),
             "half_width": None if math.isnan(half) else half,

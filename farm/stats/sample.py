@@ -1,16 +1,24 @@
-"""Runs gathered by point."""
+"""Runs gathered by point. Every mean and variance of a point's runs comes from here."""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from farm.common.rows import Floats, Ints, run_keys
-from farm.errors import InputError
+from farm.common.rows import Floats, Ints
 
-_RESOLUTION = 2.0**-27  # rows that agree this closely on every coded axis are one point
+
+class Summary(NamedTuple):
+    """A row per point. The mean of no runs and the variance of fewer than two are NaN."""
+
+    n: Ints
+    mean: Floats
+    variance: Floats
+
+    @property
+    def standard_error(self) -> Floats:
+        return np.sqrt(self.variance / np.maximum(self.n, 1))
 
 
 @dataclass(frozen=True)
@@ -19,16 +27,25 @@ class Sample:
 
     point: Ints
     value: Floats
-    stream: Ints | None
+    stream: Ints | None = None
+    points: int = 0
+    """How many points there are, if the last ones may have no runs."""
+
+    @cached_property
+    def summary(self) -> Summary:
+        n = self.count.astype(np.int64)
+        return Summary(n, self.mean, np.where(n > 1, self.variance, np.nan))
 
     @cached_property
     def count(self) -> Floats:
-        return np.bincount(self.point).astype(float)
+        return np.bincount(self.point, minlength=self.points).astype(float)
 
     @cached_property
     def mean(self) -> Floats:
-        mean = self.total(self.value) / self.count
-        return mean + self.total(self.value - mean[self.point]) / self.count
+        with np.errstate(invalid="ignore"):
+            mean = self.total(self.value) / self.count
+            # A second pass removes the rounding of the first, so equal runs have no variance.
+            return mean + self.total(self.value - mean[self.point]) / self.count
 
     @cached_property
     def deviation(self) -> Floats:
@@ -45,10 +62,10 @@ class Sample:
 
     @property
     def pure_freedom(self) -> int:
-        return len(self.point) - len(self.count)
+        return len(self.point) - int(np.count_nonzero(self.count))
 
     def total(self, values: Floats) -> Floats:
-        return np.bincount(self.point, values).astype(float)
+        return np.bincount(self.point, values, self.points).astype(float)
 
     def complete(self) -> Floats:
         """A row per point, and a column per stream that every point has."""
@@ -58,24 +75,3 @@ class Sample:
         table = np.empty((len(self.count), int(whole.sum())))
         table[self.point[runs], (np.cumsum(whole) - 1)[self.stream[runs]]] = self.value[runs]
         return table
-
-
-def gather(coded: Floats) -> tuple[Ints, Ints]:
-    """Each point's first row, in order, and the point of each run."""
-    point = np.zeros(len(coded), dtype=np.intp)
-    for axis in coded.T:
-        level = pd.factorize(np.round(axis / _RESOLUTION) + 0.0)[0]
-        point = pd.factorize(point * len(coded) + level)[0]
-    return np.unique(point, return_index=True)[1], point
-
-
-def streams(replicate: Any, point: Ints) -> Ints:
-    if np.shape(replicate) != point.shape or pd.isna(np.asarray(replicate)).any():
-        raise InputError(f"replicate needs a label for each of the {len(point):,} rows of X.")
-    stream = pd.factorize(np.asarray(replicate))[0]
-    if (twice := pd.Index(run_keys(point, stream)).duplicated()).any():
-        raise InputError(
-            f"Row {twice.argmax()} repeats the point and the replicate of an earlier row, so it "
-            "is the same run. Drop it, or label it anew."
-        )
-    return stream

@@ -4,7 +4,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from scipy import stats
+from scipy.special import stdtr, stdtrit
 
 from farm.common.rows import Floats
 from farm.errors import InputError
@@ -17,17 +17,23 @@ def risk(confidence: float) -> float:
     return 1 - float(confidence)
 
 
+def half_width(se: Any, freedom: Any, alpha: float) -> Floats:
+    """Half of Student's two-sided interval, which misses with chance `alpha`."""
+    distinct, place = np.unique(freedom, return_inverse=True)
+    quantile = -np.take(stdtrit(distinct, alpha / 2), place)
+    return np.where(se == 0, 0.0, quantile * se)
+
+
 def interval(estimate: Floats, se: Floats, freedom: Any, alpha: float) -> dict[str, Floats]:
     """The columns of Student's two-sided interval."""
-    distinct, place = np.unique(freedom, return_inverse=True)
-    half = np.where(se == 0, 0.0, np.take(stats.t.isf(alpha / 2, distinct), place) * se)
+    half = half_width(se, freedom, alpha)
     return {"se": se, "low": estimate - half, "high": estimate + half}
 
 
 def p_value(estimate: Floats, se: Floats, freedom: Any) -> Floats:
     """Of Student's two-sided test that the true value is zero."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        p = 2 * stats.t.sf(np.abs(estimate) / se, freedom)
+        p = 2 * stdtr(freedom, -np.abs(estimate) / se)
     return np.asarray(np.where(se == 0, estimate == 0, p))
 
 

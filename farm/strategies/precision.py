@@ -15,16 +15,16 @@ def more_replicates(
     of arrival. Each step covers a quarter of the estimated shortfall and at most doubles the
     point, so that replicates come one at a time near the target.
     """
-    from scipy import stats
+    from farm.stats.student import half_width
 
     if not history.values:
         return np.zeros(len(history.points), dtype=np.int64)
     summary = history.summary(output)
     n = summary.n
-    half_width = stats.t.ppf((1 + confidence) / 2, np.maximum(n - 1, 1)) * summary.standard_error
+    half = half_width(summary.standard_error, n - 1, 1 - confidence)
     with np.errstate(invalid="ignore", divide="ignore"):
         # One run, or nothing but zeros, gives NaN: no relative precision is known yet.
-        excess = np.nan_to_num(half_width / (precision * abs(summary.mean)), nan=1e3, posinf=1e3)
+        excess = np.nan_to_num(half / (precision * abs(summary.mean)), nan=1e3, posinf=1e3)
     step = np.clip(np.ceil(n * (np.minimum(excess, 1e3) ** 2 - 1) / 4), 0, n).astype(np.int64)
     step[history.count(history.pending.point) > 0] = 0
     return np.asarray(np.minimum(step, np.maximum(cap - history.asked, 0)))

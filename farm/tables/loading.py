@@ -42,10 +42,11 @@ def from_table(
 ) -> Result:
     """A result from a table with a row per run; rows with equal factors are replicates.
 
-    `output` names one or more columns, or `ratios` of them. `factors` names others, or describes
-    them as `farm.run` takes them; by default they are all the rest. `common_random_numbers` are
-    assumed if points share a `seed`. Runs then pair up by that column, by `replicate`, or else by
-    their order within each point. `decimal`, `encoding` and `sheet` settle an ambiguous file.
+    `output` names one or more columns, or `ratios` of them. To name both parts of a ratio is to
+    name the ratio. `factors` names other columns, or describes them as `farm.run` takes them; by
+    default they are all the rest. `common_random_numbers` are assumed if points share a `seed`.
+    Runs then pair up by that column, by `replicate`, or else by their order within each point.
+    `decimal`, `encoding` and `sheet` settle an ambiguous file.
     """
     reading = {"decimal": decimal, "encoding": encoding, "sheet": sheet}
     return load(table, output, factors, constraints, ratios, common_random_numbers, **reading)[0]
@@ -63,7 +64,9 @@ def load(
     """`from_table`, and those of the table's columns that label its runs."""
     named = [output] if isinstance(output, str) else list(output)
     declared = checked("ratios", ratios or {}, dict[str, tuple[str, str]])
-    ratios = {name: parts for name, parts in declared.items() if name in named}
+    ratios = {
+        name: parts for name, parts in declared.items() if name in named or set(parts) <= set(named)
+    }
     outputs = list(dict.fromkeys(part for name in named for part in ratios.get(name, [name])))
     factors = [factors] if isinstance(factors, str) else factors
     path = None

@@ -16,7 +16,7 @@ from farm.strategies.sequential import Sequential
 
 def next_runs(result: Result, labels: pd.DataFrame, count: int) -> pd.DataFrame:
     """The runs that the default sequential design would add, labelled as the table's are."""
-    ledger = copy.deepcopy(result._ledger)
+    ledger = copy.deepcopy(result.ledger)
     ledger.experiment = replace(ledger.experiment, budget=len(ledger.runs) + count)
     planner = Sequential().planner(ledger.history())
     while ledger.pending < count:

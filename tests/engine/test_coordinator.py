@@ -64,7 +64,7 @@ def test_another_strategy_uses_what_is_there_and_drops_what_was_pending(folder):
     result = run(farm.Sequential(), budget=50)
     assert len(CALLS) == 20
     assert result.runs.to_dataframe()[:30].equals(first)
-    assert result._ledger.runs["choice"][30:].min() > 0
+    assert result.ledger.runs["choice"][30:].min() > 0
     assert result.predict({"x": 0.5, "w": 2.5}).y.item() == pytest.approx(3, abs=0.1)
     run(farm.Sequential())
     assert not CALLS

@@ -169,6 +169,6 @@ def hostile():
         "load": (0, 1),
     }
     result = farm.from_table(table | outputs, list(outputs), factors, constraints="load < 0.9")
-    result._ledger.runs["status"][0] = 1
-    result._ledger.failures.append({"run": 0, "message": f"{SCRIPT}{IMAGE}\u202e\udc80"})
+    result.ledger.runs["status"][0] = 1
+    result.ledger.failures.append({"run": 0, "message": f"{SCRIPT}{IMAGE}\u202e\udc80"})
     return result

@@ -129,16 +129,16 @@ def test_the_design_shows_every_run_in_order():
     result = cases.one_factor()
     np.testing.assert_array_equal(trace(report.design(result), "Run").x, result.runs["load"])
     fall = report.convergence(result).data[0]
-    assert fall.y[-1] == 100 * result._ledger.notes[-1]["error"]
+    assert fall.y[-1] == 100 * result.ledger.notes[-1]["error"]
     assert fall.x[-1] < 30
 
 
 def test_the_timeline_cuts_out_the_pause_between_starts():
     result = cases.lhs(cases.wait, {"load": (0.1, 0.9)}, 4)
-    runs = result._ledger.runs
+    runs = result.ledger.runs
     runs["started"][:], runs["seconds"][:] = [100, 105, 9000, 9000], [10, 5, 10, 2]
     runs["worker"][:] = [0, 1, 0, 1]
-    result._ledger.events += [
+    result.ledger.events += [
         {"kind": "start", "time": 99, "runs": 0},
         {"kind": "start", "time": 9001, "runs": 2},  # by a clock that is ahead of the workers'
     ]

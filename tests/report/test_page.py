@@ -120,7 +120,7 @@ def test_a_store_is_reported_before_while_and_after_it_runs(read, tmp_path):
     assert "6 runs at 6 points" in done.opening
     assert {"curve", "timeline"} <= set(done.figures)
 
-    ledger = farm.open(store)._ledger
+    ledger = farm.open(store).ledger
     ledger.events.pop()
     assert "was killed before it finished" in read(Result(ledger)).opening
 
@@ -142,7 +142,7 @@ def test_a_million_runs_give_a_small_page(read, monkeypatch):
     shown = read(result)
     assert len(shown.source) < 6e6
     assert "1,000,000 runs at 250,000 points" in shown.opening
-    assert f"{np.isnan(result._history.values['y1']).sum():,} of 1,000,000 runs" in shown.opening
+    assert f"{np.isnan(result.history.values['y1']).sum():,} of 1,000,000 runs" in shown.opening
     assert "a random 60 of the points" in shown.opening
 
 

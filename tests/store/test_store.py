@@ -104,11 +104,11 @@ def test_each_strategy_carries_on_from_its_notes_of_format_1(folder, command, na
     shutil.unpack_archive(FIXTURES / "format-1-strategies.zip")
     store, expected = f"{name}.zarr", Path(f"{name}.csv").read_text()
     assert command("export", store, "-").out == expected
-    before, old = runs_of(Path(store)), farm.open(store)._ledger
+    before, old = runs_of(Path(store)), farm.open(store).ledger
     assert farm.open(store).conclusion.summary
     assert command("resume", store, "--budget", len(before) + 10).status == 0
     new = farm.open(store)
-    assert new._ledger.present_notes[: len(old.notes)] == old.notes
+    assert new.ledger.present_notes[: len(old.notes)] == old.notes
     assert (
         len(before) < len(runs_of(Path(store)).merge(before, how="outer")) == new.runs.sizes["run"]
     )

@@ -43,10 +43,10 @@ def drive(
         budget=budget,
         ratios=ratios or {},
         common_random_numbers=(
-            after._history.common_random_numbers if after else common_random_numbers
+            after.history.common_random_numbers if after else common_random_numbers
         ),
     )
-    ledger = after._ledger if after else Ledger(experiment)
+    ledger = after.ledger if after else Ledger(experiment)
     ledger.begin(experiment)
     planner = strategy.planner(ledger.history())
     queue = ledger.pending_tickets().tolist()

@@ -49,7 +49,7 @@ def screening_study(seed, *, size=16, common=True, skewed=False, budget=None, **
         list((path["low"] <= truth) & (truth <= path["high"])),
         [effects[name] <= found.table["bound"][name] for name in names if effects[name]],
         [found.warning is not None],
-        len(result._history.ok),
+        len(result.history.ok),
     )
 
 
@@ -75,4 +75,4 @@ def selection_study(seed, *, size, common=True, skewed=False, failing=0.0, confi
         *((table["low"] <= means) & (means <= table["high"])),
         *((table["gap_low"] <= gaps) & (gaps <= table["gap_high"])).iloc[1:],
     ]
-    return {"i": best} in result.conclusion.contenders, covered, len(result._history.ok)
+    return {"i": best} in result.conclusion.contenders, covered, len(result.history.ok)

@@ -90,7 +90,7 @@ def test_stopped_early_it_has_the_largest_and_bounds_on_the_rest():
 
 def test_open_groups_run_side_by_side():
     result = drive(linear({1: 5.123, 6: 9.123}), unit(8), SCREEN, budget=7)
-    history = result._history
+    history = result.history
     assert not len(history.pending.point)
     planner = SCREEN.planner(history)
     assert [len(planner.ask(history, wanted)) for wanted in (1, 8)] == [1, 2]
@@ -173,7 +173,7 @@ def test_claims_nothing_if_an_end_always_fails():
 def test_goes_on_from_another_strategy():
     model = linear({2: 6}, 0.5)
     earlier = drive(model, unit(4), farm.Fixed("factorial", replicates=3), budget=20)
-    assert SCREEN.conclude(earlier._history).important == []
+    assert SCREEN.conclude(earlier.history).important == []
     assert drive(model, unit(4), SCREEN, after=earlier).conclusion.important == ["x2"]
 
 

@@ -92,14 +92,14 @@ def in_disorder(case):
 
 def by_run(result):
     """Each run's point and outputs, under its point's number and its replicate."""
-    history = result._history
+    history = result.history
     point, replicate, _ = history.finished
     rows = np.column_stack([history.points[point], *history.values.values()])
     return dict(zip(zip(point, replicate, strict=True), rows.tolist(), strict=True))
 
 
 def check_limits(case, result, budget):
-    history = result._history
+    history = result.history
     runs = len(history.finished.point)
     assert runs == budget or (0 < runs < budget and result.stopped in ("complete", "accuracy"))
     assert len(by_run(result)) == runs, "a run was repeated"
@@ -158,7 +158,7 @@ def test_settings_and_notes_survive_as_json(case):
     strategy = case.strategy.resolve(designs.Region(case.factors or MIXED))
     settings = json.loads(json.dumps(strategy.settings()))
     assert strategies.from_settings(settings, Path()).settings() == strategy.settings()
-    notes = list(in_order(case)._history.notes)
+    notes = list(in_order(case).history.notes)
     assert json.loads(json.dumps(notes, allow_nan=False)) == notes
 
 
@@ -170,7 +170,7 @@ def test_rebuilds_itself_from_the_store(case, tmp_path):
     factors = case.factors or MIXED
     live = farm.run(case.model, factors, case.strategy, budget=first, cluster="serial", **settings)
     answers = []
-    for ledger in (live._ledger, read_ledger(store)):
+    for ledger in (live.ledger, read_ledger(store)):
         history = replace(ledger.history(), budget=case.budget)
         answer = case.strategy.resolve(history.region).planner(history).ask(history, 1)
         answers.append(

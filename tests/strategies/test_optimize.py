@@ -43,7 +43,7 @@ def test_intervals_and_limits_hold_at_the_chosen_point():
     covered, met = [], []
     for seed in range(8):
         runs = drive(model, LINE, farm.Fixed("lhs"), budget=24, seed=seed)
-        found = strategy.conclude(runs._history)
+        found = strategy.conclude(runs.history)
         covered.append(found.table["low"]["y"] <= bowl(**found.best) <= found.table["high"]["y"])
         met.append(0.5 <= found.best["a"] < 0.7)
     # At 95%, three misses in sixteen have a chance of 4%.
@@ -89,9 +89,7 @@ def test_a_small_region_is_used_up_or_replicated_near_the_best():
 
 def test_pending_runs_count_as_done():
     strategy = farm.Optimize()
-    ledger = drive(
-        lambda a: np.sin(14 * a), LINE, farm.Fixed("lhs", points=7, replicates=2)
-    )._ledger
+    ledger = drive(lambda a: np.sin(14 * a), LINE, farm.Fixed("lhs", points=7, replicates=2)).ledger
     planner = strategy.planner(ledger.history())
     for _ in range(4):
         ledger.add(*planner.ask(ledger.history(), 1))

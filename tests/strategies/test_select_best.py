@@ -140,7 +140,7 @@ def test_uses_the_runs_of_another_strategy():
         return 9 * i + rng.normal()
 
     earlier = drive(model, factors, farm.Fixed({"i": [2, 1]}, replicates=10))
-    assert strategy.conclude(earlier._history).best is None
+    assert strategy.conclude(earlier.history).best is None
     result = drive(model, factors, strategy, after=earlier)
     assert result.conclusion.best == {"i": 0} and result.runs.sizes["run"] == 30
 

@@ -181,7 +181,7 @@ def test_a_constant_output_is_accurate_at_once():
 def test_another_strategys_runs_take_the_place_of_the_pilot():
     first = drive(wave, LINE, farm.Fixed("lhs", 12, 2))
     result = drive(wave, LINE, farm.Sequential(lag=2), budget=28, after=first)
-    assert "error" in result._history.notes[0]
+    assert "error" in result.history.notes[0]
     assert result.runs.sizes["run"] == 28
 
 
@@ -235,12 +235,12 @@ def test_many_factors():
     factors = {f"x{i}": (0.0, 1.0) for i in range(45)}
     result = drive(lambda **x: x["x0"] + 2 * x["x7"], factors, farm.Sequential(), budget=54)
     centre = dict.fromkeys(factors, 0.5)
-    assert "error" in result._history.notes[-1]
+    assert "error" in result.history.notes[-1]
     assert result.predict(centre)["y"].item() == pytest.approx(1.5, abs=0.05)
 
 
 def test_a_large_budget_takes_few_choices_and_few_points():
     result = drive(wave, LINE, farm.Sequential(), budget=20_000)
     assert result.runs.sizes["run"] == 20_000
-    assert len(result._history.notes) < 150
+    assert len(result.history.notes) < 150
     assert result.points.sizes["point"] < 300

@@ -42,7 +42,7 @@ def test_the_jackknife_design_follows_the_survey_step_by_step():
     assert (x > 0.6).sum() >= 6
     halfway = (x[1:] + x[:-1]) / 2
     expected = jackknife_by_hand(x, hyperbola(x), halfway)
-    found = _doubt.jackknife(result._history, "y", halfway[:, None])
+    found = _doubt.jackknife(result.history, "y", halfway[:, None])
     assert found == pytest.approx(expected, abs=0.02 * expected.max())
 
 
@@ -61,7 +61,7 @@ def test_the_variance_design_spreads_evenly():
 def test_the_pilot_is_maximin_and_has_the_vertices():
     def pilot(size):
         strategy = farm.Sequential("jackknife", pilot=size, points=size)
-        return drive(lambda a, b: a * b, SQUARE, strategy)._history.points
+        return drive(lambda a, b: a * b, SQUARE, strategy).history.points
 
     assert {(0, 0), (0, 1), (1, 0), (1, 1)} < set(map(tuple, pilot(8)))
     # The best known distances in the unit square, from the packing of circles.
@@ -104,9 +104,7 @@ def test_the_bootstrap_variance_at_a_point_is_that_of_its_ratio():
         length = rng.exponential() + 0.2
         return {"waits": length * (2 + x) + 0.1 * rng.standard_normal(), "customers": length}
 
-    history = drive(
-        model, {"x": [0, 1, 2]}, farm.Fixed("factorial", None, 60), ratios=WAIT
-    )._history
+    history = drive(model, {"x": [0, 1, 2]}, farm.Fixed("factorial", None, 60), ratios=WAIT).history
     variance = _doubt.bootstrap(history, "wait", history.points, 150, np.random.default_rng(0))
     # Sums drawn apart from their lengths would vary some thousand times as much.
     assert variance == pytest.approx(history.summary("wait").standard_error ** 2, rel=0.35)

@@ -1,5 +1,6 @@
 """Polynomial regression whose standard errors suit simulation."""
 
 from farm.metamodels.polynomial._estimator import Polynomial
+from farm.metamodels.polynomial._terms import Term
 
-__all__ = ["Polynomial"]
+__all__ = ["Polynomial", "Term"]

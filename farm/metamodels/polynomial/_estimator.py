@@ -14,13 +14,15 @@ from farm.common.text import ONE_STREAM, listed, percent
 from farm.errors import InputError, suggest
 from farm.metamodels._columns import Encoding, Table, read_outputs
 from farm.metamodels.polynomial import _least_squares as least_squares
+from farm.metamodels.polynomial._gathering import gather, streams
 from farm.metamodels.polynomial._lack_of_fit import LackOfFit, lack_of_fit
 from farm.metamodels.polynomial._noise import noise
+from farm.metamodels.polynomial._regression import Regression
 from farm.metamodels.polynomial._selection import select
 from farm.metamodels.polynomial._stationary import stationary_point
 from farm.metamodels.polynomial._terms import Coding, Column, matrix
 from farm.metamodels.validation import Validation
-from farm.stats.sample import Sample, gather, streams
+from farm.stats.sample import Sample
 from farm.stats.student import interval, p_value, pooled_freedom, risk
 
 _SETTINGS: dict[str, tuple[Any, ...]] = {
@@ -97,11 +99,17 @@ class Polynomial(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         stream = None if replicate is None else streams(replicate, point)
         return self._fit(coding, coded[rows], Sample(point, values, stream), rows)
 
-    def _fit_points(self, X: Any, sample: Sample) -> Self:
+    def fit_points(self, X: Any, sample: Sample) -> Self:
         """`fit` for runs that are gathered already, with a row of X per point."""
         table = Table.read(X)
         coding = self._code(table)
         return self._fit(coding, coding.coded(table), sample, np.arange(len(table)))
+
+    @property
+    def regression(self) -> Regression:
+        """The fit's algebra. Like `fit_points`, it serves simfarm's analyses and may change."""
+        self._check_fitted()
+        return Regression(self._coding, self._columns, self._solution)
 
     def _code(self, table: Table) -> Coding:
         for name, known in _SETTINGS.items():
@@ -181,13 +189,13 @@ class Polynomial(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     def predict(self, X: Any, return_std: Literal[True]) -> tuple[Floats, Floats]: ...
     def predict(self, X: Any, return_std: bool = False) -> Floats | tuple[Floats, Floats]:
         """The expected output at each row, and if asked its standard error (without noise)."""
-        terms = matrix(self._locate(X), self._columns)
+        terms = matrix(self.regression.coded(X), self._columns)
         mean, slope = self._output(terms @ self._solution.coefficients)
         return (mean, slope * self._solution.se(terms)) if return_std else mean
 
     def noise(self, X: Any) -> Floats:
         """The variance of one run at each row, with a logarithm that is linear in the factors."""
-        coded, fit = self._locate(X), self._solution
+        coded, fit = self.regression.coded(X), self._solution
         slope = self._output(matrix(coded, self._columns) @ fit.coefficients)[1]
         return slope**2 * noise(fit, self._coded, coded)
 
@@ -197,7 +205,7 @@ class Polynomial(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         A main effect's coefficient is half the change in the output from the factor's low to its
         high. A level's is its distance from the average of the levels.
         """
-        coding, columns = self._fitted()._coding, self._columns
+        coding, columns = self.regression.coding, self._columns
         labels, contrasts = list(self.terms_), list(np.eye(len(columns))[1:])
         for j, axes in coding.axes.items():
             if len(axes) > 1 and all((axis,) in columns for axis in axes):
@@ -223,14 +231,15 @@ class Polynomial(RegressorMixin, BaseEstimator):  # type: ignore[misc]
 
     def equation(self, confidence: float = 0.95) -> Answer:
         """The coefficients in the factors' own units. Between logarithms they are elasticities."""
-        columns, contrasts = self._fitted()._coding.uncoded(self._columns)
+        columns, contrasts = self.regression.coding.uncoded(self._columns)
         table = self._estimates(list(map(self._coding.label, columns)), contrasts, confidence)
         title = f"Coefficients in the factors' own units, with {percent(confidence)} intervals"
         return answer(table, title, self._notes())
 
     def lack_of_fit(self) -> LackOfFit:
         """The test of whether the means lie further from the polynomial than noise explains."""
-        terms = matrix(self._fitted()._coded, self._columns)
+        self._check_fitted()
+        terms = matrix(self._coded, self._columns)
         return lack_of_fit(terms, self._solution.sample, self.errors == "constant")
 
     def stationary_point(self, confidence: float = 0.95) -> Answer:
@@ -239,7 +248,7 @@ class Polynomial(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         Its `attrs` hold the `kind` of point, the `eigenvalues` and the `predicted` output.
         """
         table, eigenvalues, height = stationary_point(
-            self._fitted()._coding, self._columns, self._solution, risk(confidence)
+            self.regression.coding, self._columns, self._solution, risk(confidence)
         )
         kind = "minimum" if eigenvalues[0] > 0 else "maximum" if eigenvalues[-1] < 0 else "saddle"
         predicted = float(self._output(np.array(height))[0])
@@ -258,7 +267,7 @@ class Polynomial(RegressorMixin, BaseEstimator):  # type: ignore[misc]
 
         Points without which some term cannot be estimated are passed over.
         """
-        residual, se = self._fitted()._solution.left_out()
+        residual, se = self.regression.solution.left_out()
         if not (known := np.isfinite(residual)).any():
             raise InputError(
                 "The polynomial has as many terms as points, so none can be left out. "
@@ -280,7 +289,7 @@ class Polynomial(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         Give a row per run, with two or more runs per scenario, on random numbers that the fit has
         not seen. `attrs["rejected"]` says whether any scenario refutes the polynomial.
         """
-        coded = self._locate(X)
+        coded = self.regression.coded(X)
         values = read_outputs(y, len(coded))
         rows, point = gather(coded)
         new, terms = Sample(point, values, None), matrix(coded[rows], self._columns)
@@ -335,12 +344,6 @@ class Polynomial(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             return np.exp(fitted), np.exp(fitted)
         return fitted, np.ones_like(fitted)
 
-    def _fitted(self) -> Self:
+    def _check_fitted(self) -> None:
         if not hasattr(self, "coef_"):
             raise NotFittedError("This Polynomial is not fitted yet. Call fit(X, y) first.")
-        return self
-
-    def _locate(self, X: Any) -> Floats:
-        names = self._fitted()._coding.encoding.names
-        table = Table.read(X).matched(names, self.n_features_in_, type(self).__name__)
-        return self._coding.coded(table)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from farm.common.rows import Floats, Ints, distinct_rows
+from farm.core.fitting import expected
 from farm.core.history import History
 from farm.metamodels.kriging import Kriging
 from farm.strategies.steering.evidence import Evidence
@@ -79,7 +80,7 @@ class Belief:
         """By what each output's standard errors are multiplied."""
 
     def predict(self, output: str, points: Floats) -> tuple[Floats, Floats]:
-        mean, sd = self.history.predict(self.metamodels[output], output, points)
+        mean, sd = expected(self.history, self.metamodels[output], output, points)
         return mean, sd * self.widening[output]
 
     def chance(self, points: Floats) -> tuple[Floats, Floats]:

@@ -5,13 +5,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri, stdtrit
+from scipy.special import ndtri
 
 from farm.common.rows import Floats, distinct_rows
 from farm.common.text import counted, percent
+from farm.core.fitting import kriging_for
 from farm.core.history import History
 from farm.core.strategy import Conclusion
 from farm.core.wording import by_factors, failures, named, plain
+from farm.stats.student import half_width
 from farm.strategies.optimize._belief import Belief, fitted_points, past_leaders, served
 from farm.strategies.steering.evidence import Evidence
 from farm.strategies.steering.sites import Sites
@@ -38,7 +40,7 @@ def conclude(strategy: "Optimize", history: History) -> Optimum:
         early = f"There is no best point yet: runs have succeeded at {counted(fitted, 'point')}."
         return Optimum(" ".join([early, *failures(history)]))
     metamodels = {
-        name: history.kriging().fit(*history.training_set(name))
+        name: kriging_for(history.region).fit(*history.training_set(name))
         for name in served(strategy, history)
     }
     belief = Belief(strategy, Evidence(history, history.output(strategy.output)), metamodels)
@@ -86,10 +88,11 @@ def _widening(belief: Belief) -> dict[str, float]:
     chosen = belief.order(drawn)[:, 0]
     tail = (1 + belief.confidence) / 2
     freedom = max(int(belief.evidence.usable.sum()) - belief.history.region.k - 1, 1)
+    student = half_width(1.0, freedom, 1 - belief.confidence)
     widening = {}
     for name in belief.metamodels:
         quantile = np.quantile(scores[name][np.arange(_DRAWS), chosen], belief.confidence)
-        fit = stdtrit(freedom, tail) / ndtri(tail) * _misfit(belief, name, rivals)
+        fit = student / ndtri(tail) * _misfit(belief, name, rivals)
         widening[name] = float(max(quantile / ndtri(tail), 1.0) * fit)
     return widening
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from farm.common.rows import Floats
 from farm.common.text import percent
+from farm.core.fitting import shared_noise
 from farm.metamodels.kriging import Kriging
 from farm.strategies.steering.evidence import Evidence
 from farm.strategies.steering.sites import Sites
@@ -24,7 +25,7 @@ def relative_error(
     mean, sd = metamodel.predict(references, return_std=True)
     variance = _overconfidence(metamodel) * float(weights @ sd**2)
     noise = float(weights @ metamodel.noise(references))
-    variance += evidence.history.shared_noise(metamodel, output) * noise
+    variance += shared_noise(evidence.history, metamodel, output) * noise
     spread = weights @ (mean - weights @ mean) ** 2
     flat = FLAT**2 * noise
     return float(np.sqrt(variance / np.max([spread, flat, variance]))) if variance > 0 else 0.0

@@ -31,16 +31,16 @@ class Allocation:
         least: int,
         rng: np.random.Generator,
     ) -> None:
-        self._evidence, self._history = evidence, evidence.history
+        self._evidence, self.history = evidence, evidence.history
         self._sites, self._least, self._rng = sites, least, rng
-        self._points = int(np.count_nonzero(self._history.asked))
-        self._references = sites.toward_faces(sites.references(self._history, rng))
+        self._points = int(np.count_nonzero(self.history.asked))
+        self._references = sites.toward_faces(sites.references(self.history, rng))
         self._weights = [fit.evidence.relevance(self._references) for fit in fits]
         self._fits = fits
 
     def batch(self, size: int) -> tuple[Floats, Ints]:
         """Points and their further replicates, about `size` runs in all."""
-        history, noisy = self._history, self._evidence.noisy
+        history, noisy = self.history, self._evidence.noisy
         k = history.region.k
         room = history.budget - history.planned if history.budget else np.inf
         # A greedy choice takes the middle of a gap even if the budget has two points for it.
@@ -61,7 +61,7 @@ class Allocation:
         return points, runs
 
     def _new(self, offer: int, size: int) -> Floats:
-        history, sites = self._history, self._sites
+        history, sites = self.history, self._sites
         drawn = sites.block(offer, self._rng)
         new = sites.new(history, np.vstack([drawn, sites.outward(drawn[::2], self._rng)]))
         if len(new) < max(len(drawn), 0 if self._evidence.noisy else size):
@@ -69,7 +69,7 @@ class Allocation:
         return new
 
     def _old(self) -> Floats:
-        evidence, history = self._evidence, self._history
+        evidence, history = self._evidence, self.history
         allowed = evidence.repeatable & evidence.noisy
         if self._sites.size > 1024:  # with others to choose from, a point that failed is dropped
             allowed &= evidence.usable + history.asked > evidence.finished
@@ -77,7 +77,7 @@ class Allocation:
         return history.points.take(rows, axis=0)
 
     def _deal(self, new: Floats, old: Floats, size: int, exchange: bool) -> tuple[Floats, Ints]:
-        evidence, history = self._evidence, self._history
+        evidence, history = self._evidence, self.history
         waiting = history.asked - evidence.finished
         offered = len(new) + len(old)
         if not offered:

@@ -22,9 +22,11 @@ def bootstrap(
     The kernel is the survey's exponential one: a smoother one cannot pass through noisy means
     that lie close together, and collapses to a flat line.
     """
-    numerator, denominator = history.ratios.get(output, (output, None))
-    point, _, y = history.observations(numerator)
-    lengths = history.observations(denominator).value if denominator else np.ones(len(y))
+    if output in history.ratios:
+        (point, _, y), (_, _, lengths) = history.ratio_parts(output)
+    else:
+        point, _, y = history.observations(output)
+        lengths = np.ones(len(y))
     _, first, place, count = np.unique(
         point, return_index=True, return_inverse=True, return_counts=True
     )

@@ -40,6 +40,12 @@ class Reduction:
 
     def after(self, candidate: int, runs: float) -> Self:
         """The same, with `runs` runs at a candidate counted as done."""
+        new = copy.copy(self)
+        new.count_as_done(candidate, runs)
+        return new
+
+    def count_as_done(self, candidate: int, runs: float) -> None:
+        """It replaces its arrays rather than change them, so copies may share them."""
         past = self._at_candidates[:, candidate]
         root = np.sqrt(self._uncertainty(runs)[candidate])
         u = (self._cross[:, candidate] - past @ self._at_references) / root
@@ -48,12 +54,10 @@ class Reduction:
         u /= max(np.linalg.norm(u), 1.0)
         v = np.clip(v, -np.sqrt(self._variance), np.sqrt(self._variance))
         overlap = u @ self._cross - (self._at_references @ u) @ self._at_candidates
-        new = copy.copy(self)
-        new._squares = self._squares + v * (v * (u @ u) - 2 * overlap)
-        new._variance = np.maximum(self._variance - v**2, 0.0)
-        new._at_references = np.vstack([self._at_references, u])
-        new._at_candidates = np.vstack([self._at_candidates, v])
-        return new
+        self._squares = self._squares + v * (v * (u @ u) - 2 * overlap)
+        self._variance = np.maximum(self._variance - v**2, 0.0)
+        self._at_references = np.vstack([self._at_references, u])
+        self._at_candidates = np.vstack([self._at_candidates, v])
 
     def _uncertainty(self, runs: Floats | float) -> Floats:
         return np.asarray(self._variance + self._noise / runs + self._floor)

@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 from sklearn.ensemble import ExtraTreesRegressor
 
 from farm.common.rows import Floats, Ints
-from farm.core.history import History, Summary
+from farm.core.history import History
+from farm.stats.sample import Summary
 from farm.strategies.steering.sites import coordinates
 
 _HOPELESS = 3  # failures, at a point that has never succeeded

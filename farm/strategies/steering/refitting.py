@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
+from farm.core.fitting import kriging_for
 from farm.core.history import History
 from farm.metamodels.kriging import Kriging
 
@@ -18,7 +19,7 @@ def rebuild(
     metamodels = {}
     for name in outputs:
         X, y = history.training_set(name)
-        metamodel = metamodels[name] = history.kriging(warm_start=True)
+        metamodel = metamodels[name] = kriging_for(history.region, warm_start=True)
         if name in last:
             metamodel.update(X, y, last[name])
         if refit or name not in last:
