@@ -43,7 +43,7 @@ class Advice:
             f", {key} = {textwrap.shorten(json.dumps(value), 90, placeholder=' …')}"
             for key, value in self.options.items()
         )
-        each = f"{self.replicates:,} replicate{'s' * (self.replicates > 1)}"
+        each = f"{self.replicates:,} replicate{'s' if self.replicates > 1 else ''}"
         head = f'Use "{self.design}"{settings}: {self.points:,} points with {each} each.'
         return f"{head}\n{textwrap.fill(self.reason, 88)}"
 
@@ -87,8 +87,9 @@ def _first_that_fits(region: Region, room: int, assume: str) -> tuple[_Option, i
     for option in _options(region, room, assume):
         if (points := option.points or _size(option, region)) <= room:
             return option, int(points)
+    noun = "points" if room > 1 else "point"
     raise ValueError(
-        f"The budget has room for {room} point{'s' * (room > 1)}, too few to learn anything about "
+        f"The budget has room for {room} {noun}, too few to learn anything about "
         f"{region.k} factors. Raise it, or ask for fewer replicates."
     )
 

@@ -100,7 +100,7 @@ def aliases(design: ArrayLike, region: Region | None = None, *, order: int = 2) 
                 (times.join(named.names[j] for j in effect), sum(lows[j] for j in effect) % 2)
             )
     return [
-        " = ".join("-" * (sign != chain[0][1]) + name for name, sign in chain)
+        " = ".join(name if sign == chain[0][1] else f"-{name}" for name, sign in chain)
         for chain in chains.values()
         if len(chain) > 1
     ]

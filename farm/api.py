@@ -170,7 +170,7 @@ def replay(
     if not 0 <= run < len(ledger.runs):
         raise InputError(f"{path} has no run {run}. It has {len(ledger.runs):,}, numbered from 0.")
     found = Model(model) if model else Model.from_record(ledger.experiment.model, path)
-    runs = ledger.identify(~np.array([run]))
+    runs = ledger.history().finished.take(np.array([run]))
     factors = plain(ledger.experiment.region, ledger.points["values"][runs.point[0]])
     with chdir(found.folder):
         return Caller(found.function).call(

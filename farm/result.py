@@ -177,10 +177,10 @@ class Result:
             )
         variables: dict[str, Any] = {}
         for name in [first] if output else history.outputs:
-            mean, sd, doubt = self._predict(name, values)
-            if doubt:
-                warnings.warn(f'Predictions of "{name}": {doubt}', stacklevel=2)
-            variables[name] = ("point", mean, {"warning": doubt} if doubt else {})
+            mean, sd, warning = self._predict(name, values)
+            if warning:
+                warnings.warn(f'Predictions of "{name}": {warning}', stacklevel=2)
+            variables[name] = ("point", mean, {"warning": warning} if warning else {})
             variables[f"{name}_sd"] = ("point", sd)
         decoded = region.decode(values)
         return xr.Dataset(variables, {name: ("point", decoded[name]) for name in region.names})
@@ -218,8 +218,8 @@ class Result:
             mean, sd = summary.mean, summary.standard_error
             return mean.repeat(len(values)), sd.repeat(len(values)), None
         metamodel = self.metamodel(output)
-        doubt = caveat(history, output) or metamodel.validate().warning
-        return *expected(history, metamodel, output, values), doubt
+        warning = caveat(history, output) or metamodel.validate().warning
+        return *expected(history, metamodel, output, values), warning
 
 
 def open_store(store: str | os.PathLike[str]) -> Result:

@@ -10,7 +10,7 @@ from scipy import stats
 from scipy.stats import qmc
 
 from farm.analysis._data import Data, Source, decoded
-from farm.analysis._sampling import BLOCKS, doubts, feasible_samples
+from farm.analysis._sampling import BLOCKS, feasible_samples, metamodel_warnings
 from farm.analysis._sobol import leading
 from farm.common.answer import Answer
 from farm.common.settings import Count, checked
@@ -19,7 +19,7 @@ from farm.core.fitting import shared_noise
 from farm.errors import InputError, suggest
 from farm.stats.student import half_width, risk
 
-_AVERAGED, _DOUBTED = 256, 64
+_AVERAGED, _FOR_VARIANCE = 256, 64
 
 
 def main_effects(
@@ -44,7 +44,9 @@ def main_effects(
         for value, shown in _grid(data, j, steps)
     ]
     title = f"Main effects on {data.output}, with {percent(confidence)} intervals"
-    return data.answer(_table(rows, ["factor", "value"], ["factor"]), title, doubts(data))
+    return data.answer(
+        _table(rows, ["factor", "value"], ["factor"]), title, metamodel_warnings(data)
+    )
 
 
 def interactions(
@@ -73,7 +75,7 @@ def interactions(
     ]
     table = _table(rows, ["factor", "by", "level", "value"], ["factor", "by"])
     title = f"Interaction profiles of {data.output}, with {percent(confidence)} intervals"
-    return data.answer(table.sort_index(kind="stable"), title, doubts(data))
+    return data.answer(table.sort_index(kind="stable"), title, metamodel_warnings(data))
 
 
 class _Surface:
@@ -109,9 +111,9 @@ class _Surface:
             values, integration = values - self.base + self.overall, self.overall_error
         blocks = [each.mean() for each in np.array_split(values, BLOCKS)]
         integration += float(np.var(blocks, ddof=1)) / BLOCKS
-        own = max(float(self.metamodel.covariance(points[:_DOUBTED]).mean()), 0.0)
+        own = max(float(self.metamodel.covariance(points[:_FOR_VARIANCE]).mean()), 0.0)
         if self.shared:
-            own += self.shared * float(self.metamodel.noise(points[:_DOUBTED]).mean())
+            own += self.shared * float(self.metamodel.noise(points[:_FOR_VARIANCE]).mean())
         mean, se = float(values.mean()), float(np.sqrt(own + self.widening**2 * integration))
         return mean, se, mean - self.z * se, mean + self.z * se
 

@@ -31,7 +31,7 @@ def power_of_two(wanted: float, least: int, most: int) -> int:
     return int(np.clip(2 ** np.floor(np.log2(wanted)), least, most))
 
 
-def doubts(data: Data) -> list[str]:
+def metamodel_warnings(data: Data) -> list[str]:
     """What a reader should know before relying on the metamodel."""
     region, points = data.region, data.points[:5000]
     notes = [data.result.metamodel(data.output).validate().warning or ""]

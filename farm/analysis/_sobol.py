@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import linalg
 
 from farm.analysis._data import Data, Source
-from farm.analysis._sampling import BLOCKS, doubts, feasible_samples, power_of_two
+from farm.analysis._sampling import BLOCKS, feasible_samples, metamodel_warnings, power_of_two
 from farm.common.answer import Answer
 from farm.common.rows import Floats
 from farm.common.text import percent
@@ -14,6 +14,7 @@ from farm.metamodels.kriging import Kriging
 from farm.stats.student import half_width, risk
 
 _DRAWS = 400
+_TIED = "Factors that constraints tie together share a row."
 _INDEPENDENT = "The intervals take the runs as independent, but they share random numbers."
 
 
@@ -61,11 +62,11 @@ def sobol(result: Source, output: str | None = None, *, confidence: float = 0.95
         pd.Index([" & ".join(data.region.names[j] for j in each) for each in sets], name="factor"),
         [kind + end for kind in ("first", "total") for end in ("", "_low", "_high")],
     )
-    tied = "Factors that constraints tie together share a row." * (len(sets) < data.region.k)
+    tied = _TIED if len(sets) < data.region.k else ""
     return data.answer(
         table.sort_values("total", ascending=False, kind="stable"),
         f"Sobol indices of {data.output}, with {percent(confidence)} intervals",
-        [tied, _INDEPENDENT * data.paired, *doubts(data)],
+        [tied, _INDEPENDENT if data.paired else "", *metamodel_warnings(data)],
     )
 
 

@@ -42,7 +42,7 @@ class Tree:
         width = max(map(len, heads))
         lines = [
             f"{head:{width}}  {figure(node['mean']):>9} ± {node['se']:<8.2g} "
-            f"{counted(node['points'], 'point'):>14}{'  leaf' * node['leaf']}"
+            f"{counted(node['points'], 'point'):>14}{'  leaf' if node['leaf'] else ''}"
             for head, node in zip(heads, nodes, strict=True)
         ]
         return "\n".join([self.rules.attrs["title"], *lines, *self.rules.attrs["notes"]])

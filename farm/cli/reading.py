@@ -191,7 +191,11 @@ def _follow(store: Path) -> None:
     shown, terminal = "", sys.stderr.isatty()
     while owner := live_owner(store):
         if (line := owner["progress"].get("line", "")) != shown:
-            print(f"\r{line}\x1b[K" if terminal else line, end="\n"[terminal:], file=sys.stderr)
+            print(
+                f"\r{line}\x1b[K" if terminal else line,
+                end="" if terminal else "\n",
+                file=sys.stderr,
+            )
             sys.stderr.flush()
             shown = line
         time.sleep(1)

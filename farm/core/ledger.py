@@ -14,13 +14,13 @@ from farm.core.names import check_output_names
 from farm.core.outcome import ERROR, OK, Outcome
 from farm.core.reasons import Reason, reasons
 from farm.core.seeds import run_seeds
-from farm.core.strategy import Choice
+from farm.core.strategy import Proposal
 from farm.errors import InputError
 
 MOST_RUNS = 100_000_000
 
 
-class Table:
+class GrowingTable:
     """Columns that grow at the end, so that a view taken earlier stays valid."""
 
     def __init__(self, columns: Mapping[str, DTypeLike], row: tuple[int, ...] = ()) -> None:
@@ -49,24 +49,26 @@ class Table:
 
 
 class Ledger:
-    """A run on its way is known by its ticket: its row in the plan, or ~row of a run to retry."""
+    """A run on its way is known by its ticket, which is its row in the plan."""
 
     def __init__(self, experiment: Experiment) -> None:
         self.experiment = experiment
-        self.points = Table({"values": np.float64}, (experiment.region.k,))
-        self.plan = Table(dict.fromkeys(Runs._fields, np.int64) | {"pending": bool})
-        self.runs = Table(
+        self.points = GrowingTable({"values": np.float64}, (experiment.region.k,))
+        self.plan = GrowingTable(dict.fromkeys(Runs._fields, np.int64) | {"pending": bool})
+        self.runs = GrowingTable(
             dict.fromkeys((*Runs._fields, "worker"), np.int64)
             | {"status": np.int8, "started": np.float64, "seconds": np.float64}
         )
-        self.outputs = Table({})
+        self.outputs = GrowingTable({})
         self.notes: list[dict[str, Any]] = []
         self.events: list[dict[str, Any]] = []
         self.failures: list[dict[str, Any]] = []
         self.retried: list[int] = []
         """Rows of `runs` that have changed since the store last took them."""
         self.pending = 0
-        self._used: tuple[Table, dict[int, list[int]]] | None = None
+        self._row_to_retry: dict[int, int] = {}
+        """By ticket, the row of `runs` that a retry will replace."""
+        self._used: tuple[GrowingTable, dict[int, list[int]]] | None = None
 
     def log(self, kind: str, **details: Any) -> None:
         self.events.append({"kind": kind, "time": time.time(), **details})
@@ -94,7 +96,7 @@ class Ledger:
 
     def set_outputs(self, values: Mapping[str, Floats | float]) -> None:
         """Name the outputs, with their values for the runs so far."""
-        self.outputs = Table(dict.fromkeys(values, np.float64))
+        self.outputs = GrowingTable(dict.fromkeys(values, np.float64))
         self.outputs.append(len(self.runs), values)
 
     @property
@@ -123,15 +125,23 @@ class Ledger:
         return np.flatnonzero(self.plan["pending"])
 
     def retry_tickets(self) -> Ints:
-        return ~np.flatnonzero(self.runs["status"] != OK)
+        """Tickets to do the failed runs again. Their outcomes will replace the old ones."""
+        rows = np.flatnonzero(self.runs["status"] != OK)
+        planned = _runs(self.plan).key()
+        order = np.argsort(planned, kind="stable")
+        # A run that one strategy dropped may be planned again by the next, so take the last.
+        last = np.searchsorted(planned[order], _runs(self.runs).take(rows).key(), side="right") - 1
+        tickets = order[last]
+        self._row_to_retry = dict(zip(tickets.tolist(), rows.tolist(), strict=True))
+        return tickets
+
+    def is_retry(self, tickets: Ints) -> NDArray[np.bool_]:
+        """Which of these runs, which are on their way, have finished once before."""
+        return np.asarray(~self.plan["pending"][tickets])
 
     def identify(self, tickets: Ints) -> Runs:
         """The runs that tickets stand for."""
-        found = np.empty((3, len(tickets)), dtype=np.int64)
-        again = tickets < 0
-        found[:, ~again] = _runs(self.plan).take(tickets[~again])
-        found[:, again] = _runs(self.runs).take(~tickets[again])
-        return Runs(*found)
+        return _runs(self.plan).take(tickets)
 
     def seeds(self, point: Ints, replicate: Ints) -> Ints:
         common = self.experiment.common_random_numbers
@@ -160,17 +170,17 @@ class Ledger:
         ]
         return part
 
-    def add(self, choice: Choice) -> Ints:
-        """Plan a choice's runs, and return their tickets."""
-        counts = np.broadcast_to(choice.replicates, len(choice.points))
+    def add(self, proposal: Proposal) -> Ints:
+        """Plan a proposal's runs as the next choice, and return their tickets."""
+        counts = np.broadcast_to(proposal.replicates, len(proposal.points))
         if (total := int(counts.sum()) + len(self.plan)) > MOST_RUNS:
             raise InputError(f"{total:,} runs are more than a store holds ({MOST_RUNS:,}).")
-        point = np.repeat(self._register(choice.points[counts > 0]), counts[counts > 0])
+        point = np.repeat(self._register(proposal.points[counts > 0]), counts[counts > 0])
         point = point[np.argsort(occurrence(point), kind="stable")]
         tickets = np.arange(len(self.plan), len(self.plan) + len(point))
         row = {"replicate": self._next_replicates(point), "choice": len(self.notes)}
         self.plan.append(len(point), {"point": point, "pending": True, **row})
-        self.notes.append(dict(choice.note))
+        self.notes.append(dict(proposal.note))
         self.pending += len(point)
         return tickets
 
@@ -189,16 +199,17 @@ class Ledger:
             name: np.array([np.nan if isinstance(each, str) else each[name] for each in answers])
             for name in self.outputs.names
         }
-        new = tickets >= 0
-        added = int(new.sum())
-        rows = np.where(new, len(self.runs) + np.cumsum(new) - 1, ~tickets)
+        again = self.is_retry(tickets)
+        new, added = ~again, int(np.count_nonzero(~again))
+        rows = len(self.runs) + np.cumsum(new) - 1
+        rows[again] = [self._row_to_retry.pop(ticket) for ticket in tickets[again].tolist()]
         for table, given in ((self.outputs, values), (self.runs, columns)):
             table.append(added, {name: each[new] for name, each in given.items()})
             for name, each in given.items():
-                table[name][rows[~new]] = each[~new]
-        self.plan["pending"][tickets[new]] = False
+                table[name][rows[again]] = each[again]
+        self.plan["pending"][tickets] = False
         self.pending -= added
-        self.retried += rows[~new].tolist()
+        self.retried += rows[again].tolist()
         for i in np.flatnonzero(columns["status"] != OK):
             self.failures.append({"run": int(rows[i]), "message": answers[i]})
         return np.asarray(columns["status"])
@@ -248,10 +259,10 @@ class Ledger:
         np.maximum.at(ends["end"], point, replicate + 1)
         return replicate
 
-    def _find_used(self) -> tuple[Table, dict[int, list[int]]]:
+    def _find_used(self) -> tuple[GrowingTable, dict[int, list[int]]]:
         keys = np.append(_runs(self.runs).key(), _runs(self.plan).key()[self.plan["pending"]])
         point, replicate = split_keys(np.sort(keys))
-        ends = Table({"end": np.int64})
+        ends = GrowingTable({"end": np.int64})
         ends.append(len(self.points), {"end": 0})
         np.maximum.at(ends["end"], point, replicate + 1)
         gaps = {}
@@ -273,5 +284,5 @@ def check_returned(experiment: Experiment, names: Sequence[str]) -> None:
     check_output_names([*names, *experiment.ratios], [*region.names, *region.constants])
 
 
-def _runs(table: Table) -> Runs:
+def _runs(table: GrowingTable) -> Runs:
     return Runs(table["point"], table["replicate"], table["choice"])

@@ -8,3 +8,8 @@ Outcome = tuple[int, float, float, dict[str, float] | str]
 
 A plain tuple, since a million of them may cross two process boundaries.
 """
+
+
+def status_of(outcome: Outcome) -> int:
+    status, _, _, _ = outcome
+    return status

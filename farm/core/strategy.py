@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False)
-class Choice:
+class Proposal:
     """Runs to add. Every row gets its first before any gets its second."""
 
     points: Floats
@@ -42,7 +42,7 @@ class Stop:
 class Planner(Protocol):
     """Answers for one start of an experiment. Whatever it keeps is a cache of the history."""
 
-    def ask(self, history: History, wanted: int) -> list[Choice] | Stop:
+    def ask(self, history: History, wanted: int) -> list[Proposal] | Stop:
         """The next choices; none, to wait for a pending run.
 
         `wanted` runs would keep the workers fed, and the answer may hold more or fewer. Runs

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 from farm.common.rows import Ints
+from farm.core.ledger import Ledger
 from farm.core.outcome import Outcome
 from farm.engine.model.calling import Batch
 
@@ -37,3 +38,11 @@ class Pool(Protocol):
     def workers(self) -> Workers: ...
 
     def close(self) -> None: ...
+
+
+def batch_of(ledger: Ledger, tickets: Ints) -> Batch:
+    """These runs as a model takes them."""
+    runs = ledger.identify(tickets)
+    values = ledger.experiment.region.decode(ledger.points["values"][runs.point])
+    factors = {name: column.tolist() for name, column in values.items()}
+    return Batch(factors, ledger.seeds(runs.point, runs.replicate).tolist())

@@ -47,9 +47,9 @@ class SerialPool:
     def _run_here(self, batch: Batch, outcomes: list[Outcome]) -> None:
         end = time.monotonic() + LONGEST_BATCH
         for i in range(len(batch.seeds)):
-            outcome = self._caller.outcome(*batch.run(i))
+            status, started, seconds, answer = self._caller.outcome(*batch.run(i))
             if self._interrupts.received:  # The model may have caught it, and ended early.
                 break
-            outcomes.append((CRASH, *outcome[1:]) if outcome[0] == SUSPECT else outcome)
+            outcomes.append((CRASH if status == SUSPECT else status, started, seconds, answer))
             if time.monotonic() > end:
                 break

@@ -26,7 +26,7 @@ from farm.files._numbers import (
     to_numbers,
 )
 from farm.files._writing import write_table
-from farm.files.text import doubtful, quote, report_guess, warn
+from farm.files.text import quote, report_guess, suspect_texts, warn
 
 __all__ = ["read_table", "write_table"]
 
@@ -281,7 +281,7 @@ def _report_encoding(
     found = [(f"{grid.source}, row {grid.header}", name) for name in places if name not in wanted]
     for name, values in table.items():
         if values.dtype == object:
-            texts = doubtful(value or "" for value in values)
+            texts = suspect_texts(value or "" for value in values)
             found += [(grid.where(index, places[name]), text) for index, text in texts]
-    for index, text in doubtful(text for _, text in found):
+    for index, text in suspect_texts(text for _, text in found):
         report_guess(text, found[index][0])

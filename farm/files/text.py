@@ -42,7 +42,7 @@ def read_text(
     """
     text, guessed = decode(read_bytes(path, limit), str(path), encoding)
     if guessed:
-        for number, line in doubtful(text.split("\n")):
+        for number, line in suspect_texts(text.split("\n")):
             report_guess(line, f"{path}, line {number + 1}")
     return text
 
@@ -107,7 +107,7 @@ def decode(
     return text, guessed
 
 
-def doubtful(texts: Iterable[str]) -> list[tuple[int, str]]:
+def suspect_texts(texts: Iterable[str]) -> list[tuple[int, str]]:
     """The text, if any, that best shows whether a guessed code page is right, and its position."""
     foreign = [(index, text) for index, text in enumerate(texts) if not text.isascii()]
     return ([item for item in foreign if _GARBLED.search(item[1])] or foreign)[:1]

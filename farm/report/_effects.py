@@ -286,7 +286,7 @@ def screening(result: Result) -> go.Figure:
                 marker={"color": colour, "line": {"color": "white", "width": 0.5}},
                 hovertext=[
                     style.plain(
-                        f"{group}: effect {number(effect) if effect == effect else '?'}", 90
+                        f"{group}: effect {number(effect) if pd.notna(effect) else '?'}", 90
                     )
                     for group, effect in zip(steps["group"], steps["effect"], strict=True)
                 ],

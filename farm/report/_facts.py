@@ -248,8 +248,8 @@ def _kriging(result: Result, output: str) -> "tuple[Kriging, Check]":
     metamodel = part.metamodel(output)
     validation = metamodel.validate()
     point = part.history.observations(output).point[validation.rows]
-    doubt = caveat(part.history, output)
-    return metamodel, Check(validation, part.history.points[point], "Kriging metamodel", doubt)
+    fault = caveat(part.history, output)
+    return metamodel, Check(validation, part.history.points[point], "Kriging metamodel", fault)
 
 
 def thinning(result: Result) -> str:

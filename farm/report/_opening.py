@@ -27,7 +27,7 @@ from farm.result import Result
 
 class Finding(NamedTuple):
     text: str
-    doubtful: bool = False
+    is_warning: bool = False
     output: str = ""
     """The output that it is about, where several could be meant."""
 
@@ -37,13 +37,11 @@ def opening(
 ) -> dict[str, list[Finding]]:
     """The findings under their headings."""
     troubled = status["state"] in ("failed", "killed") or bool(status["model_changes"])
-    parts = {
-        "What was run": [Finding(what_was_run(result, status), troubled)],
-        "What failed": [Finding(what_failed(result, status), status["failed"] > 0)]
-        * bool(status["runs"]),
-    }
+    parts = {"What was run": [Finding(what_was_run(result, status), troubled)]}
+    if status["runs"]:
+        parts["What failed"] = [Finding(what_failed(result, status), status["failed"] > 0)]
     if not outputs:
-        return {heading: findings for heading, findings in parts.items() if findings}
+        return parts
     kind, region = facts.kind(result), result.history.region
     if region.k and kind not in ("bifurcation", "select_best"):
         parts["How far to trust it"] = _each(result, outputs, _trust) + _gaps(result)
@@ -72,7 +70,7 @@ def _each(
         return findings[:1]
     # The label stands in for a sentence's subject.
     return [
-        Finding(each.text.removeprefix(f"{name} "), each.doubtful, name)
+        Finding(each.text.removeprefix(f"{name} "), each.is_warning, name)
         for each, name in zip(findings, outputs, strict=True)
     ]
 
@@ -84,7 +82,7 @@ def _trust(result: Result, output: str) -> Finding:
         return Finding(str(reason))
     found = check.validation
     if check.warning:
-        return Finding(check.warning, doubtful=True)
+        return Finding(check.warning, is_warning=True)
     grade = (
         "very well"
         if found.q_squared >= 0.95
@@ -128,7 +126,7 @@ def _answer(result: Result, output: str) -> Finding:
             sentences = [] if kriged and region.k == 1 else [_effects(result, output)]
     except facts.UnfitError:
         return Finding(_extremes(result, output))
-    if _doubted(result, output):
+    if _has_warning(result, output):
         caveat = "Take this as a hint only, as the metamodel is in doubt."
         return Finding(" ".join([*(sentences or _shapes(result, output)), caveat, *compared]), True)
     if kriged and (region.k == 1 or influence.has_indices(result, output)):
@@ -144,10 +142,10 @@ def _gaps(result: Result) -> list[Finding]:
         for j in np.flatnonzero((covered != region.bounds).any(axis=1)).tolist()
     ]
     text = f"The successful runs cover only {in_prose(spans, 3)}. They say nothing of the rest."
-    return [Finding(text, doubtful=True)] if spans and result.history.ok.sum() > 1 else []
+    return [Finding(text, is_warning=True)] if spans and result.history.ok.sum() > 1 else []
 
 
-def _doubted(result: Result, output: str) -> bool:
+def _has_warning(result: Result, output: str) -> bool:
     try:
         return bool(influence.check_of(result, output).warning)
     except facts.UnfitError:
@@ -182,9 +180,8 @@ def _extremes(result: Result, output: str) -> str:
         text = f"The {word} mean of {output} is {size}, at {where}"
         if means.n.min() > 1 and len(means) <= facts.MOST_DRAWN:
             rivals = int(analysis.contenders(result, output, goal=goal)["contender"].sum()) - 1
-            text += f", but {counted(rivals, 'other scenario')} could truly be {word}" * bool(
-                rivals
-            )
+            if rivals:
+                text += f", but {counted(rivals, 'other scenario')} could truly be {word}"
         sentences.append(text + ".")
     if means.n.min() == 1:
         sentences.append("Where a scenario has one run, luck may decide its place.")
@@ -197,7 +194,7 @@ def _effects(result: Result, output: str) -> str:
     if not len(found):
         return f"No factor has an effect on {output} that chance could not explain."
     region, terms = result.history.region, [str(term) for term in found.index]
-    text = f"{output} depends on {in_prose(terms, 8)}{', in that order' * (len(terms) > 1)}."
+    text = f"{output} depends on {in_prose(terms, 8)}{', in that order' if len(terms) > 1 else ''}."
     if any(term not in region.names and re.search("[*^]", term) for term in terms[:9]):
         text += " (A * marks an interaction, and ^2 a bend.)"
     if terms[0] in region.names:
@@ -234,7 +231,7 @@ def _shares(result: Result, output: str) -> str:
 def _shapes(result: Result, output: str) -> list[str]:
     """What the leading factor does to the output, and for the main output the next one too."""
     region, weights = result.history.region, influence.weights(result, output)
-    first, *rest = influence.ranking(result, output)[: 1 + (output == facts.focus(result))]
+    first, *rest = influence.ranking(result, output)[: 2 if output == facts.focus(result) else 1]
     columns = [first, *(j for j in rest if weights[j] >= 0.1)]
     names = [region.names[j] for j in columns]
     steps = 41 if region.k == 1 else 15
@@ -244,7 +241,7 @@ def _shapes(result: Result, output: str) -> list[str]:
         curves[j] = curves[j][curves[j]["value"].between(*facts.covered(result)[j])]
     shapes = [_shape(result, output, j, curve) for j, curve in curves.items() if len(curve) > 1]
     if region.k > 1:
-        over = " over what the constraints allow" * bool(region.constraints)
+        over = " over what the constraints allow" if region.constraints else ""
         return [f"On average{over}, {'; '.join(shapes)}."] if shapes else []
     return [re.sub("^as ", "As ", shape) + "." for shape in shapes]
 

@@ -157,12 +157,13 @@ def parallel(result: Result, output: str | None = None) -> go.Figure:
     figure.add_parcoords(
         dimensions=[{"tickformat": ".3~g"} | axis for axis in axes],
         line={"color": shown.mean, "colorscale": style.SCALE},
-        labelangle=-20 * slanted,
+        labelangle=-20 if slanted else 0,
         labelfont_size=12,
         tickfont_size=11,
         unselected_line={"color": "#d5dbe1", "opacity": 0.25},
     )
-    figure.update_layout(margin={"l": 70, "r": 70 + 80 * slanted, "t": 56 + 40 * slanted, "b": 30})
+    right, top = (150, 96) if slanted else (70, 56)
+    figure.update_layout(margin={"l": 70, "r": right, "t": top, "b": 30})
     note = (
         f"Each line is a point, dark where {name} is low and light where it is high. Drag along an "
         "axis to pick out a range, and see which settings lead there."

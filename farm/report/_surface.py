@@ -89,7 +89,8 @@ def curve(result: Result, output: str | None = None) -> go.Figure:
     )
     if np.nanmedian(sd) < 0.002 * np.ptp(means.mean):
         note += " Here the band is mostly thinner than the line."
-    note += " A mean of four runs or more has its own 95% interval." * barred
+    if barred:
+        note += " A mean of four runs or more has its own 95% interval."
     note += facts.sampling(len(every), _MOST_MEANS) + facts.thinning(result)
     title = f"How {name} depends on {result.history.region.names[column]}"
     return style.finish(figure, title, note, check.warning)

@@ -212,6 +212,6 @@ def _settings(result: Result) -> dict[str, str]:
         settings |= {
             "Strategy": ", ".join([simple.pop("kind"), *(f"{k} = {v}" for k, v in simple.items())]),
             "Seed": str(experiment.seed),
-            "Random numbers": "common to all points" * experiment.common_random_numbers,
+            "Random numbers": "common to all points" if experiment.common_random_numbers else "",
         }
     return {name: text for name, text in settings.items() if text}

@@ -1,5 +1,6 @@
-"""The first home of the strategy's protocol, kept for the programs that import it from here."""
+"""The first names of the strategy's protocol, kept for the programs that import them."""
 
-from farm.core.strategy import Choice, Stop, Strategy
+from farm.core.strategy import Proposal as Choice
+from farm.core.strategy import Stop, Strategy
 
 __all__ = ["Choice", "Stop", "Strategy"]

@@ -10,7 +10,7 @@ from farm.common.rows import Floats, Ints, distinct_rows
 from farm.common.settings import Count, Positive, Probability
 from farm.common.text import percent
 from farm.core.history import History
-from farm.core.strategy import Choice, Conclusion, Planner, Stop
+from farm.core.strategy import Conclusion, Planner, Proposal, Stop
 from farm.errors import InputError
 from farm.strategies.on_design import OnDesign
 from farm.strategies.precision import more_replicates
@@ -106,7 +106,7 @@ class _FixedPlanner:
         self._strategy = strategy
         self._blocks = self._missing_blocks(history)
 
-    def ask(self, history: History, wanted: int) -> list[Choice] | Stop:
+    def ask(self, history: History, wanted: int) -> list[Proposal] | Stop:
         strategy = self._strategy
         if self._blocks:
             blocks, self._blocks = self._blocks, []
@@ -121,12 +121,12 @@ class _FixedPlanner:
             )
             more[np.setdiff1d(np.arange(len(more)), history.notes[0]["design"])] = 0
             if more.any():
-                return [Choice(history.points[more > 0], more[more > 0])]
+                return [Proposal(history.points[more > 0], more[more > 0])]
             if len(history.pending.point):
                 return []
         return Stop("complete", "The design is complete.")
 
-    def _missing_blocks(self, history: History) -> list[Choice]:
+    def _missing_blocks(self, history: History) -> list[Proposal]:
         """The design, unless it is planned already, and what a larger budget has room for."""
         strategy = self._strategy
         if strategy.precision or not strategy.size_for(history.budget):
@@ -137,22 +137,22 @@ class _FixedPlanner:
         missing = np.maximum(strategy.replicates - history.asked_at(known), 0)
         blocks = []
         if 0 < missing.sum() <= room:
-            blocks.append(Choice(known, missing, _LAST))
+            blocks.append(Proposal(known, missing, _LAST))
             room -= int(missing.sum())
         if size := max(room // strategy.replicates, 0 if history.planned or blocks else 1):
             rows = strategy.scenarios(history, size, known if len(known) else None)
             points, counts = _ordered(history, rows)
-            blocks.append(Choice(points, counts * strategy.replicates, _LAST))
+            blocks.append(Proposal(points, counts * strategy.replicates, _LAST))
         return blocks
 
-    def _block(self, history: History, rows: Floats) -> Choice:
+    def _block(self, history: History, rows: Floats) -> Proposal:
         points, counts = _ordered(history, rows)
         missing = np.maximum(counts * self._strategy.replicates - history.asked_at(points), 0)
         if not self._strategy.precision:
-            return Choice(points, missing, _LAST)
+            return Proposal(points, missing, _LAST)
         number = history.find(points)
         number[number < 0] = len(history.points) + np.arange((number < 0).sum())
-        return Choice(points, missing, {"design": number.tolist()})
+        return Proposal(points, missing, {"design": number.tolist()})
 
 
 def _ordered(history: History, rows: Floats) -> tuple[Floats, Ints]:

@@ -46,7 +46,7 @@ class Replicates:
         return np.bincount(row[earliest], minlength=len(points))
 
 
-def half_width(n: ArrayLike, variance: ArrayLike, error: float) -> Floats:
+def anytime_half_width(n: ArrayLike, variance: ArrayLike, error: float) -> Floats:
     """Half an interval for a normal mean that holds at every n at once, but with chance `error`.
 
     So it holds wherever sampling stops, which Student's does not. `variance` has the divisor n.
@@ -66,7 +66,7 @@ def estimate(values: Floats, error: float, floor: float = 0.0) -> tuple[float, f
     if not len(values):
         return np.nan, -np.inf, np.inf
     mean = float(values.mean())
-    half = float(half_width(len(values), max(values.var(), floor), error))
+    half = float(anytime_half_width(len(values), max(values.var(), floor), error))
     return mean, mean - half, mean + half
 
 

@@ -25,8 +25,8 @@ def next_runs(result: Result, labels: pd.DataFrame, count: int) -> pd.DataFrame:
             warnings.warn(answer.detail, stacklevel=2)
         if isinstance(answer, Stop) or not answer:
             break
-        for choice in answer:
-            ledger.add(choice)
+        for proposal in answer:
+            ledger.add(proposal)
     history = ledger.history()
     point = history.pending.point[:count]
     columns = history.region.decode(history.points[point])

@@ -12,7 +12,7 @@ import pytest
 from scipy import stats
 
 import farm
-from farm.core.strategy import Choice, Stop, Strategy
+from farm.core.strategy import Proposal, Stop, Strategy
 from farm.store.reader import read_ledger
 from tests.processes import runs_of, stored, until
 
@@ -150,9 +150,9 @@ class Ponderer(Strategy):
 
     def ask(self, history, wanted):
         if not history.notes:
-            return [Choice(np.linspace(0, 1, 3)[:, None], 1)]
+            return [Proposal(np.linspace(0, 1, 3)[:, None], 1)]
         if len(history.notes) == 1:
-            return [Choice(np.array([[0.25]]), 9)]
+            return [Proposal(np.array([[0.25]]), 9)]
         until(lambda: stored(Path("s.zarr")) == 12, "the runs to be stored")
         return Stop("complete", "Done.")
 

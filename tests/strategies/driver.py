@@ -1,14 +1,13 @@
 """Runs a strategy in memory, with no store and no Dask, in any order of arrival."""
 
-import inspect
-
 import numpy as np
 
 import designs
 from farm.core.experiment import Experiment
 from farm.core.ledger import Ledger
-from farm.core.outcome import ERROR, OK
 from farm.core.strategy import Stop
+from farm.engine.model.calling import Caller, check_signature
+from farm.engine.pool import batch_of
 from farm.result import Result
 
 
@@ -33,7 +32,8 @@ def drive(
     thrown away after every `restart_every` runs. `after` is an earlier result to go on from.
     """
     region = designs.Region(factors, constraints)
-    strategy = strategy.resolve(region)
+    check_signature(model, model.__name__, factors)
+    caller, strategy = Caller(model), strategy.resolve(region)
     if common_random_numbers is None:
         common_random_numbers = strategy.prefers_common_random_numbers
     experiment = Experiment(
@@ -70,7 +70,7 @@ def drive(
         else:
             count = room if workers == 1 and not restart_every else 1
             tickets, queue = queue[:count], queue[count:]
-        _run(model, ledger, np.array(tickets))
+        _run(caller, ledger, np.array(tickets))
         if restart_every and len(ledger.runs) % restart_every == 0:
             ledger.settle()
             planner, stop = strategy.planner(ledger.history()), None
@@ -78,18 +78,6 @@ def drive(
     return Result(ledger)
 
 
-def _run(model, ledger, tickets):
-    runs = ledger.identify(tickets)
-    columns = ledger.experiment.region.decode(ledger.points["values"][runs.point])
-    columns = {name: column.tolist() for name, column in columns.items()}
-    random = "rng" in inspect.signature(model).parameters
-    outcomes = []
-    for i, seed in enumerate(ledger.seeds(runs.point, runs.replicate)):
-        given = {name: column[i] for name, column in columns.items()}
-        try:
-            answer = model(**given, **({"rng": np.random.default_rng(seed)} if random else {}))
-            answer = answer if isinstance(answer, dict) else {"y": answer}
-            outcomes.append((OK, 0.0, 0.0, {name: float(y) for name, y in answer.items()}))
-        except RuntimeError as error:
-            outcomes.append((ERROR, 0.0, 0.0, str(error)))
-    ledger.record(tickets, outcomes)
+def _run(caller, ledger, tickets):
+    batch = batch_of(ledger, tickets)
+    ledger.record(tickets, [caller.outcome(*batch.run(i)) for i in range(len(tickets))])

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import farm
-from farm.strategies.paired import half_width
+from farm.strategies.paired import anytime_half_width
 from tests.strategies.driver import drive
 from tests.strategies.studies import screening_study
 
@@ -136,7 +136,7 @@ def test_an_interval_holds_at_every_number_of_replicates_at_once():
     n = np.arange(1, 301)
     mean = values.cumsum(axis=1) / n
     variance = np.maximum((values**2).cumsum(axis=1) / n - mean**2, 0)
-    assert 0.04 < (abs(mean) > half_width(n, variance, 0.1)).any(axis=1).mean() <= 0.1
+    assert 0.04 < (abs(mean) > anytime_half_width(n, variance, 0.1)).any(axis=1).mean() <= 0.1
 
 
 def test_rare_events_do_not_pass_for_a_deterministic_model():

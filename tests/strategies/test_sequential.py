@@ -78,13 +78,13 @@ def test_runs_go_where_the_noise_is_and_beat_a_latin_hypercube():
     def model(x, rng):
         return 3 * x**2 + (0.02 + x**6) * rng.standard_normal()
 
-    def doubt(result):
+    def variance(result):
         return (result.predict({"x": np.linspace(0, 1, 41)})["y_sd"] ** 2).mean()
 
     ours = drive(model, LINE, farm.Sequential(), budget=120)
     assert (ours.runs["x"] > 0.6).mean() > 0.55
     assert ours.points["n_ok"].max() > 5
-    assert doubt(ours) < doubt(drive(model, LINE, farm.Fixed("lhs", 15, 8)))
+    assert variance(ours) < variance(drive(model, LINE, farm.Fixed("lhs", 15, 8)))
 
 
 def test_a_deterministic_model_gets_one_repeat():

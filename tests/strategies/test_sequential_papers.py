@@ -8,7 +8,7 @@ from scipy.spatial.distance import pdist
 import designs
 import farm
 import simulators
-from farm.strategies.sequential import _doubt
+from farm.strategies.sequential import _criteria
 from farm.strategies.sequential._geometry import between
 from tests.strategies.driver import drive
 
@@ -42,7 +42,7 @@ def test_the_jackknife_design_follows_the_survey_step_by_step():
     assert (x > 0.6).sum() >= 6
     halfway = (x[1:] + x[:-1]) / 2
     expected = jackknife_by_hand(x, hyperbola(x), halfway)
-    found = _doubt.jackknife(result.history, "y", halfway[:, None])
+    found = _criteria.jackknife(result.history, "y", halfway[:, None])
     assert found == pytest.approx(expected, abs=0.02 * expected.max())
 
 
@@ -105,7 +105,7 @@ def test_the_bootstrap_variance_at_a_point_is_that_of_its_ratio():
         return {"waits": length * (2 + x) + 0.1 * rng.standard_normal(), "customers": length}
 
     history = drive(model, {"x": [0, 1, 2]}, farm.Fixed("factorial", None, 60), ratios=WAIT).history
-    variance = _doubt.bootstrap(history, "wait", history.points, 150, np.random.default_rng(0))
+    variance = _criteria.bootstrap(history, "wait", history.points, 150, np.random.default_rng(0))
     # Sums drawn apart from their lengths would vary some thousand times as much.
     assert variance == pytest.approx(history.summary("wait").standard_error ** 2, rel=0.35)
 

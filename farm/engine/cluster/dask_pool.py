@@ -120,7 +120,7 @@ class DaskPool:
         return self._post(Done(task.tickets, outcomes, worker))
 
     def _started(self, event: tuple[float, dict[str, Any]]) -> None:
-        start = event[1]
+        _, start = event
         if task := self._tasks.get(start["key"]):
             self._lost(task)
             task.fresh, task.since = start["fresh"], time.monotonic()
@@ -149,9 +149,12 @@ class DaskPool:
             return
         task.address, ticket = None, int(task.tickets[0])
         lifetime, lasted = self._cluster.lifetime, time.monotonic() - task.since
-        self._losses[ticket] += task.fresh
-        self._lifetimes[ticket] += bool(lifetime and lasted > 0.8 * lifetime)
-        run = spelt(task.batch.run(0)[0])
+        if task.fresh:
+            self._losses[ticket] += 1
+        if lifetime and lasted > 0.8 * lifetime:
+            self._lifetimes[ticket] += 1
+        factors, _ = task.batch.run(0)
+        run = spelt(factors)
         if self._lifetimes[ticket] >= _MOST_LIFETIMES:
             cause = f"does not fit in the walltime: it has twice outlasted a job ({lifetime:g} s)"
         elif self._losses[ticket] >= _MOST_LOSSES:

@@ -13,12 +13,11 @@ from farm.common.rows import Ints
 from farm.core.history import History
 from farm.core.ledger import Ledger
 from farm.core.outcome import OK
-from farm.core.strategy import Choice, Planner, Stop
+from farm.core.strategy import Planner, Proposal, Stop
 from farm.engine.coordinator.pacing import Pace, TicketQueue
 from farm.engine.coordinator.progress import Progress
 from farm.engine.coordinator.streaks import Streaks
-from farm.engine.model.calling import Batch
-from farm.engine.pool import Done, Pool, Post, Workers
+from farm.engine.pool import Done, Pool, Post, Workers, batch_of
 from farm.engine.signals import Interrupts
 from farm.errors import FarmError
 from farm.store.writer import Writer
@@ -27,7 +26,7 @@ _TICK = 0.1
 
 
 class _Answer(NamedTuple):
-    answer: list[Choice] | Stop
+    answer: list[Proposal] | Stop
     seconds: float
 
 
@@ -173,9 +172,9 @@ class Coordinator:
         self._waiting = not event.answer
         if self._waiting and not self._owed and not self._news:
             raise RuntimeError("The strategy waits for a run, but none is pending.")
-        for choice in event.answer:
-            self._admit(self.ledger.add(choice), stored=False)
-            self._dirty, self._all_planned = True, bool(choice.note.get("last"))
+        for proposal in event.answer:
+            self._admit(self.ledger.add(proposal), stored=False)
+            self._dirty, self._all_planned = True, bool(proposal.note.get("last"))
 
     def _admit(self, tickets: Ints, *, stored: bool = True) -> None:
         """Queue as many planned runs as the budget allows. The rest stay pending."""
@@ -197,11 +196,13 @@ class Coordinator:
         if count:
             worker = self._workers.setdefault(done.worker, len(self._workers))
             first = not self.ledger.outputs.names
-            statuses = self.ledger.record(done.tickets[:count], done.outcomes, worker)
+            tickets = done.tickets[:count]
+            retried = self.ledger.is_retry(tickets)
+            statuses = self.ledger.record(tickets, done.outcomes, worker)
             self._owed -= count
             self._dirty = self._news = True
             self._pace.ran(done.outcomes)
-            self._streaks.returned(done.tickets[:count], statuses)
+            self._streaks.returned(tickets, statuses, retried)
             if first:
                 self.ledger.history().check_outputs(self.named_outputs)
 
@@ -214,12 +215,8 @@ class Coordinator:
                 self._commit()
             size = self._pace.batch_size(len(self._ready), pool.slots)
             tickets = self._ready.take(1 if self._streaks.on_probation else size)
-            runs = self.ledger.identify(tickets)
-            values = self.ledger.experiment.region.decode(self.ledger.points["values"][runs.point])
-            factors = {name: column.tolist() for name, column in values.items()}
             self._batches += 1
-            seeds = self.ledger.seeds(runs.point, runs.replicate)
-            pool.submit(tickets, Batch(factors, seeds.tolist()))
+            pool.submit(tickets, batch_of(self.ledger, tickets))
 
     def _commit(self) -> None:
         """Under load, commits take a quarter of the time at most, and each holds what gathered."""

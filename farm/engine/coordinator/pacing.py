@@ -22,7 +22,7 @@ class Pace:
         self._largest = 1
 
     def ran(self, outcomes: list[Outcome]) -> None:
-        mean = sum(outcome[2] for outcome in outcomes) / len(outcomes) + _RUN_OVERHEAD
+        mean = sum(seconds for _, _, seconds, _ in outcomes) / len(outcomes) + _RUN_OVERHEAD
         self.run_seconds = mean if self.run_seconds is None else 0.7 * self.run_seconds + 0.3 * mean
         self._largest = min(max(self._largest, 8 * len(outcomes)), _LARGEST_BATCH)
 

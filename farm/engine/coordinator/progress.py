@@ -6,7 +6,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,11 @@ from farm.engine.pool import Workers
 _REDRAW = 0.2
 
 
+class _Mark(NamedTuple):
+    time: float
+    runs: int
+
+
 class Progress:
     """A bar in a terminal, one line in a notebook, and plain log lines elsewhere."""
 
@@ -25,7 +30,7 @@ class Progress:
         self._visible, self._publish = visible, publish
         self._point: Ints = np.empty(0, dtype=np.int64)
         self._failed: NDArray[np.bool_] = np.empty(0, dtype=bool)
-        self._marks: deque[tuple[float, int]] = deque(maxlen=200)
+        self._marks: deque[_Mark] = deque(maxlen=200)
         self._start = self._next_draw = self._next_log = time.monotonic()
         self._live: Any = None
         self._in_notebook = "ipykernel" in type(sys.stderr).__module__
@@ -86,10 +91,10 @@ class Progress:
     def _seconds_left(
         self, now: float, done: int, total: int | None, deadline: float
     ) -> float | None:
-        if not self._marks or done > self._marks[-1][1]:
-            self._marks.append((now, done))
+        if not self._marks or done > self._marks[-1].runs:
+            self._marks.append(_Mark(now, done))
         # The time up to the first result holds the wait for workers, so it does not count.
-        then, before = self._marks[len(self._marks) > 1]
+        then, before = self._marks[1 if len(self._marks) > 1 else 0]
         seconds = deadline - time.time()
         if total is not None and done > before:
             seconds = min(seconds, (total - done) * (now - then) / (done - before))

@@ -4,6 +4,7 @@ import math
 import re
 
 import numpy as np
+from numpy.typing import NDArray
 
 from farm.common.rows import Ints
 from farm.core.ledger import Ledger
@@ -29,13 +30,13 @@ class Streaks:
         self._other_end: dict[int, int] = {}
         self._any_failed = False
 
-    def returned(self, tickets: Ints, statuses: Ints) -> None:
+    def returned(self, tickets: Ints, statuses: Ints, retried: NDArray[np.bool_]) -> None:
         failed = statuses != OK
         self._any_failed |= bool(failed.any())
         self.on_probation &= bool(failed.all())
         longest = 0
         # Retried runs have failed before, so they are no news.
-        for ticket in tickets[failed & (tickets >= 0)].tolist():
+        for ticket in tickets[failed & ~retried].tolist():
             first = self._other_end.pop(ticket - 1, ticket)
             last = self._other_end.pop(ticket + 1, ticket)
             self._other_end[first], self._other_end[last] = last, first

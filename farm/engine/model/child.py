@@ -13,7 +13,7 @@ import time
 from pathlib import Path
 from typing import BinaryIO
 
-from farm.core.outcome import CRASH
+from farm.core.outcome import CRASH, status_of
 from farm.engine.model.calling import LONGEST_BATCH, SUSPECT, Batch, Caller, explain
 from farm.engine.model.parcel import Parcel
 from farm.errors import InputError
@@ -43,7 +43,7 @@ def main() -> None:
         end = time.monotonic() + LONGEST_BATCH
         for i in range(len(batch.seeds)):
             report(outcome := caller.outcome(*batch.run(i)))
-            if outcome[0] in (SUSPECT, CRASH) or time.monotonic() > end:
+            if status_of(outcome) in (SUSPECT, CRASH) or time.monotonic() > end:
                 break
         report(None)
     return None

@@ -19,7 +19,7 @@ from typing import IO, Any
 
 import psutil
 
-from farm.core.outcome import CRASH, TIMEOUT, Outcome
+from farm.core.outcome import CRASH, TIMEOUT, Outcome, status_of
 from farm.engine.model import reaper
 from farm.engine.model.calling import OUTSIDE_SIGNALS, SUSPECT, Batch
 from farm.errors import FarmError
@@ -67,7 +67,7 @@ class Runner:
             outcomes = self._attempt(batch, unwanted)
             if unwanted():
                 break
-            if outcomes and outcomes[-1][0] == SUSPECT:
+            if outcomes and status_of(outcomes[-1]) == SUSPECT:
                 _, started, seconds, reason = outcomes.pop()
                 if not outcomes and attempt == 1:
                     return [(CRASH, started, seconds, f"{reason}\n(Tried {ATTEMPTS} times.)")]
@@ -177,7 +177,7 @@ class _Process:
             # The run may have ended just as its time did; then the next one is not to blame.
             if len(outcomes) < len(batch.seeds) and self._overdue in (None, len(outcomes)):
                 outcomes.append(self._death())
-        self.spoilt |= bool(outcomes) and outcomes[-1][0] in (SUSPECT, CRASH)
+        self.spoilt |= bool(outcomes) and status_of(outcomes[-1]) in (SUSPECT, CRASH)
         self._since, self._busy = time.monotonic(), False
         return outcomes
 
@@ -207,9 +207,10 @@ class _Process:
         self.spoilt = True
         if report is _GONE:
             death = self._death()
-            if death[0] == SUSPECT:
+            status, _, _, reason = death
+            if status == SUSPECT:
                 return death
-            report = death[3] if self._overdue is None else "Loading it took too long."
+            report = reason if self._overdue is None else "Loading it took too long."
         self.end()
         raise FarmError(report)
 
@@ -225,8 +226,9 @@ class _Process:
             return _GONE
 
     def _within_time(self, outcome: Outcome) -> Outcome:
-        if self._timeout and outcome[2] > self._timeout:
-            return TIMEOUT, outcome[1], outcome[2], self._too_long
+        _, started, seconds, _ = outcome
+        if self._timeout and seconds > self._timeout:
+            return TIMEOUT, started, seconds, self._too_long
         return outcome
 
     @property

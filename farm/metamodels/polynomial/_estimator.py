@@ -130,12 +130,12 @@ class Polynomial(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         values = matrix(coded, columns)
         kept = least_squares.independent(values)
         values = values[:, kept] if len(kept) < len(columns) else values
-        fit: least_squares.Fit
+        fit: least_squares.LeastSquares
         if self.estimation == "gls":
             paired = sample.stream is not None
             fit = (least_squares.Generalised if paired else least_squares.Weighted)(values, scaled)
         elif self.errors == "constant":
-            fit = least_squares.Fit(values, scaled)
+            fit = least_squares.LeastSquares(values, scaled)
         else:
             fit = least_squares.Sandwich(values, scaled, self.errors == "residuals")
         self._coding, self._coded, self._rows, self._sample = coding, coded, rows, sample
@@ -256,7 +256,7 @@ class Polynomial(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         return answer(
             table,
             f"A {kind} of {predicted:.5g}, with {percent(confidence)} intervals for its place",
-            [outside * (not table["inside"].all())],
+            [] if table["inside"].all() else [outside],
             kind=kind,
             predicted=predicted,
             eigenvalues=eigenvalues.tolist(),

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 from farm.common.rows import Floats
-from farm.metamodels.polynomial._least_squares import Fit, residual_axes
+from farm.metamodels.polynomial._least_squares import LeastSquares, residual_axes
 from farm.stats.sample import Sample
 
 
@@ -34,7 +34,7 @@ def lack_of_fit(terms: Floats, sample: Sample, constant: bool) -> LackOfFit:
         return LackOfFit("there are as many terms as points")
     if not sample.pure_freedom:
         return LackOfFit("no point has replicates")
-    fit = Fit(terms, sample)
+    fit = LeastSquares(terms, sample)
     squares = float(sample.count @ fit.residual**2)
     if not sample.scatter.any():
         return _test("no noise", squares, 0.0, spare, sample.pure_freedom)

@@ -44,7 +44,7 @@ def independent(terms: Floats) -> list[int]:
     return kept
 
 
-class Fit:
+class LeastSquares:
     """Weighted least squares, with errors from constant noise. Subclasses assume less."""
 
     method = "a constant variance"
@@ -98,7 +98,7 @@ class Fit:
         return np.full(len(self.q), self.mean_square)
 
 
-class Sandwich(Fit):
+class Sandwich(LeastSquares):
     """Errors that hold under unequal variances and common random numbers.
 
     A point's variance comes from its replicates, or else from its residual (HC2, with degrees of
@@ -180,7 +180,7 @@ class Weighted(Sandwich):
                 '4 replicates, not all equal. Add replicates, or use estimation="ols".'
             )
         weight = sample.count / sample.variance
-        Fit.__init__(self, terms, sample, weight)
+        LeastSquares.__init__(self, terms, sample, weight)
         at, n = sample.point, sample.count[sample.point]
         scatter = sample.scatter[at] - sample.deviation**2 * n / (n - 1)
         changed = (n - 1) * (n - 2) / np.maximum(scatter, 1e-9 * sample.scatter[at])
@@ -192,7 +192,7 @@ class Weighted(Sandwich):
         self.method = "the jackknife"
 
 
-class Generalised(Fit):
+class Generalised(LeastSquares):
     """Estimated generalised least squares under common random numbers, with Rao's exact errors.
 
     It is the ordinary estimate, adjusted by its regression on the residuals over the replicates.

@@ -4,10 +4,10 @@ import numpy as np
 from sklearn.linear_model import TweedieRegressor
 
 from farm.common.rows import Floats
-from farm.metamodels.polynomial._least_squares import Fit
+from farm.metamodels.polynomial._least_squares import LeastSquares
 
 
-def noise(fit: Fit, coded: Floats, wanted: Floats) -> Floats:
+def noise(fit: LeastSquares, coded: Floats, wanted: Floats) -> Floats:
     """A log-linear fit to each point's variance: from its replicates, or else from its residual."""
     sample, rest = fit.sample, 1 - fit.leverage
     freedom = np.where(sample.count > 1, sample.count - 1, rest * (rest > 1e-9))

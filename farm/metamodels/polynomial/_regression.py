@@ -6,7 +6,7 @@ from typing import Any
 
 from farm.common.rows import Floats
 from farm.metamodels._columns import Table
-from farm.metamodels.polynomial._least_squares import Fit
+from farm.metamodels.polynomial._least_squares import LeastSquares
 from farm.metamodels.polynomial._terms import Coding, Column, Term, matrix
 
 
@@ -14,7 +14,7 @@ from farm.metamodels.polynomial._terms import Coding, Column, Term, matrix
 class Regression:
     coding: Coding
     columns: list[Column]
-    solution: Fit
+    solution: LeastSquares
 
     @property
     def terms(self) -> list[Term]:

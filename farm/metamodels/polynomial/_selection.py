@@ -21,23 +21,23 @@ def select(coding: Coding, coded: Floats, sample: Sample, terms: list[Term]) -> 
     inflation criterion. Terms that divide a chosen one stay in.
     """
     rows = np.random.default_rng(0).permutation(len(coded))[:_POINTS]
-    search = _Search(coding, coded[rows], sample, rows, len(terms))
+    stepwise = _Stepwise(coding, coded[rows], sample, rows, len(terms))
     candidates = terms
     if len(terms) * len(rows) > _CELLS:
         # Too many to hold at once: products are tried among the factors that matter most alone.
         alone = [term for term in terms if len(set(term)) < 2 and len(term) < 3]
-        found = dict.fromkeys(j for term in search.forward(alone)[0] for j in term)
+        found = dict.fromkeys(j for term in stepwise.forward(alone)[0] for j in term)
         degree = max(map(len, terms))
         room = max(_CELLS // len(rows), 200)
         size = max(i for i in range(len(found) + 1) if math.comb(i + degree, degree) <= room)
         leading = set(list(found)[:size])
         candidates = [t for t in terms if len(set(t)) < 2 or leading.issuperset(t)]
-    path, best = search.forward(candidates)
-    chosen = with_parents([(), *search.backward(path[:best])])
+    path, best = stepwise.forward(candidates)
+    chosen = with_parents([(), *stepwise.backward(path[:best])])
     return [term for term in terms if term in chosen]
 
 
-class _Search:
+class _Stepwise:
     def __init__(
         self, coding: Coding, coded: Floats, sample: Sample, rows: Ints, candidates: int
     ) -> None:

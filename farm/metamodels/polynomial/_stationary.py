@@ -7,13 +7,13 @@ import pandas as pd
 
 from farm.common.rows import Floats
 from farm.errors import InputError
-from farm.metamodels.polynomial._least_squares import Fit
+from farm.metamodels.polynomial._least_squares import LeastSquares
 from farm.metamodels.polynomial._terms import Coding, Column, matrix
 from farm.stats.student import interval
 
 
 def stationary_point(
-    coding: Coding, columns: Sequence[Column], fit: Fit, alpha: float
+    coding: Coding, columns: Sequence[Column], fit: LeastSquares, alpha: float
 ) -> tuple[pd.DataFrame, Floats, float]:
     """The point with intervals by the delta method, the eigenvalues, and the polynomial there."""
     # A category's axes are zero in the average over its levels.
@@ -22,7 +22,7 @@ def stationary_point(
     if max(map(len, numeric.values())) != 2:
         raise InputError(
             "A stationary point needs a polynomial of the second order in numeric factors. "
-            "Fit order=2, on a design with three or more levels."
+            "LeastSquares order=2, on a design with three or more levels."
         )
     slope, curvature = np.zeros(len(axes)), np.zeros((len(axes), len(axes)))
     for i, column in numeric.items():

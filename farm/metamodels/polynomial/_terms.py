@@ -39,7 +39,7 @@ class Coding:
             else:
                 values = table.numbers(j)
                 varies = np.ptp(values) > 1e-14 * np.abs(values).max() and self.half[j] > 0
-                labels = [f"log({name})" if encoding.log[j] else name] * bool(varies)
+                labels = [f"log({name})" if encoding.log[j] else name] if varies else []
             if labels:
                 self.axes[j] = list(range(len(self.labels), len(self.labels) + len(labels)))
                 self.labels += labels

@@ -10,7 +10,7 @@ from farm.core.history import History
 from farm.core.strategy import Conclusion
 from farm.core.wording import failures, plain
 from farm.strategies.bifurcation._layout import Group
-from farm.strategies.bifurcation._search import Rules, Search
+from farm.strategies.bifurcation._tree import GroupTree, ScreeningRules
 
 _RANK = {"important": 0, "open": 1, "failed": 2, "unimportant": 3}
 
@@ -36,11 +36,11 @@ class Screening(Conclusion):
         return f"{text}\n\n{Conclusion('Groups that are not settled:', table=groups)!r}"
 
 
-def conclude(search: Search, rules: Rules, history: History) -> Screening:
-    table, warning = _factors(search), _warning(search)
+def conclude(tree: GroupTree, rules: ScreeningRules, history: History) -> Screening:
+    table, warning = _factors(tree), _warning(tree)
     important = [str(name) for name in table.index[table["verdict"] == "important"]]
     sentences = _finding(table, important, rules)
-    if search.deterministic:
+    if tree.deterministic:
         sentences.append("Repeated runs agreed, so the model is taken to be deterministic.")
     elif (table["verdict"].isin(["important", "unimportant"])).any():
         sentences.append(
@@ -50,11 +50,11 @@ def conclude(search: Search, rules: Rules, history: History) -> Screening:
         )
     sentences += failures(history) + ([f"Warning: {warning}"] if warning else [])
     return Screening(
-        " ".join(sentences), important=important, table=table, path=_path(search), warning=warning
+        " ".join(sentences), important=important, table=table, path=_path(tree), warning=warning
     )
 
 
-def _finding(table: pd.DataFrame, important: list[str], rules: Rules) -> list[str]:
+def _finding(table: pd.DataFrame, important: list[str], rules: ScreeningRules) -> list[str]:
     unsettled = table["verdict"].isin(["open", "failed"]).any()
     found = f"{len(important):,} of {counted(len(table), 'factor')}"
     verb = "is" if 1 in (len(important), len(table)) else "are"
@@ -65,7 +65,7 @@ def _finding(table: pd.DataFrame, important: list[str], rules: Rules) -> list[st
     for verdict, words in (("open", "still open"), ("failed", "unsettled, as runs keep failing")):
         bounds = table["bound"][table["verdict"] == verdict]
         if len(bounds):
-            bound = f", with effects of at most {bounds.max():.4g}" * bool(bounds.max() < np.inf)
+            bound = f", with effects of at most {bounds.max():.4g}" if bounds.max() < np.inf else ""
             sentences.append(
                 f"{len(bounds):,} {'is' if len(bounds) == 1 else 'are'} {words}{bound}."
             )
@@ -75,19 +75,19 @@ def _finding(table: pd.DataFrame, important: list[str], rules: Rules) -> list[st
     return sentences
 
 
-def _label(search: Search, group: Group) -> str:
-    region = search.layout.region
+def _label(tree: GroupTree, group: Group) -> str:
+    region = tree.layout.region
     first, last = (region.names[group.columns[i]] for i in (0, -1))
     if group.level is not None:
         return f"{first} = {plain(region, group.points[0])[first]}"
     return first if first == last else f"{first} … {last}"
 
 
-def _path(search: Search) -> pd.DataFrame:
-    names = search.layout.region.names
+def _path(tree: GroupTree) -> pd.DataFrame:
+    names = tree.layout.region.names
     rows = [
         {
-            "group": _label(search, step.group),
+            "group": _label(tree, step.group),
             "size": len(step.group.columns),
             "parent": step.parent,
             "verdict": step.verdict,
@@ -98,14 +98,14 @@ def _path(search: Search) -> pd.DataFrame:
             "contradicts": step.contradicts,
             "factors": tuple(names[j] for j in step.group.columns),
         }
-        for step in search.steps
+        for step in tree.steps
     ]
     return pd.DataFrame(rows).rename_axis("step")
 
 
-def _factors(search: Search) -> pd.DataFrame:
+def _factors(tree: GroupTree) -> pd.DataFrame:
     """Each factor, by the last group that held it; an unordered one by its most telling level."""
-    layout, steps = search.layout, search.steps
+    layout, steps = tree.layout, tree.steps
     bounds = [np.nan_to_num(abs(step.effect)) + step.half_width for step in steps]
     leaves = [i for i, step in enumerate(steps) if step.verdict != "split"]
     leaves.sort(key=lambda i: (_RANK[steps[i].verdict], -np.nan_to_num(abs(steps[i].effect))))
@@ -135,12 +135,12 @@ def _factors(search: Search) -> pd.DataFrame:
     return table
 
 
-def _warning(search: Search) -> str | None:
+def _warning(tree: GroupTree) -> str | None:
     """Names the smallest groups that move the output the wrong way."""
-    steps = search.steps
+    steps = tree.steps
     explained = {step.parent for step in steps if step.contradicts}
     groups = [
-        _label(search, step.group)
+        _label(tree, step.group)
         for i, step in enumerate(steps)
         if step.contradicts and i not in explained
     ]

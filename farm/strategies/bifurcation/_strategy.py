@@ -10,7 +10,7 @@ from farm.core.strategy import Planner, Strategy
 from farm.errors import InputError
 from farm.strategies.bifurcation._layout import Layout
 from farm.strategies.bifurcation._planner import ScreeningPlanner
-from farm.strategies.bifurcation._search import Rules, Search
+from farm.strategies.bifurcation._tree import GroupTree, ScreeningRules
 
 if TYPE_CHECKING:
     from farm.strategies.bifurcation._conclusion import Screening
@@ -82,12 +82,14 @@ class Bifurcation(Strategy):
     def conclude(self, history: History) -> "Screening":
         from farm.strategies.bifurcation._conclusion import conclude
 
-        search = Search(Layout(history.region, self.mirror), self._rules, history)
-        screening = conclude(search, self._rules, history)
+        tree = GroupTree(Layout(history.region, self.mirror), self._rules, history)
+        screening = conclude(tree, self._rules, history)
         if screening.warning:
             warnings.warn(screening.warning, stacklevel=4)  # where `result.conclusion` is read
         return screening
 
     @property
-    def _rules(self) -> Rules:
-        return Rules(**{each.name: getattr(self, each.name) for each in fields(Rules)})
+    def _rules(self) -> ScreeningRules:
+        return ScreeningRules(
+            **{each.name: getattr(self, each.name) for each in fields(ScreeningRules)}
+        )

@@ -14,7 +14,7 @@ from farm.core.history import History
 from farm.core.strategy import Conclusion
 from farm.core.wording import by_factors, failures, named, plain
 from farm.stats.student import half_width
-from farm.strategies.optimize._belief import Belief, fitted_points, past_leaders, served
+from farm.strategies.optimize._problem import FittedProblem, fitted_points, past_leaders, served
 from farm.strategies.steering.evidence import Evidence
 from farm.strategies.steering.sites import Sites
 
@@ -43,22 +43,24 @@ def conclude(strategy: "Optimize", history: History) -> Optimum:
         name: kriging_for(history.region).fit(*history.training_set(name))
         for name in served(strategy, history)
     }
-    belief = Belief(strategy, Evidence(history, history.output(strategy.output)), metamodels)
-    if not len(belief.visited):
+    problem = FittedProblem(
+        strategy, Evidence(history, history.output(strategy.output)), metamodels
+    )
+    if not len(problem.visited):
         return Optimum("There is no best point yet: no run within the constraints has succeeded.")
-    belief.widening = _widening(belief)
-    ranked = _ranked(belief, sites)
-    chances = belief.chance(ranked)[0]
-    table = _at_best(belief, ranked[:1])
+    problem.widening = _widening(problem)
+    ranked = _ranked(problem, sites)
+    chances = problem.chance(ranked)[0]
+    table = _at_best(problem, ranked[:1])
     met = chances[0] >= strategy.confidence
-    sentences = [_finding(belief, table, ranked[0], chances[0])]
+    sentences = [_finding(problem, table, ranked[0], chances[0])]
     # Once every point has been run, it does not matter how well an unseen one is predicted.
-    unseen = np.count_nonzero(belief.evidence.usable) < history.region.size
+    unseen = np.count_nonzero(problem.evidence.usable) < history.region.size
     for name, metamodel in metamodels.items() if unseen else ():
         if doubt := metamodel.validate().warning:
             sentences.append(f"Warning about {name}: {doubt}")
-    points = _intervals(belief, belief.output, ranked).assign(
-        chance=chances, n_ok=np.append(belief.evidence.usable, 0)[history.find(ranked)]
+    points = _intervals(problem, problem.output, ranked).assign(
+        chance=chances, n_ok=np.append(problem.evidence.usable, 0)[history.find(ranked)]
     )
     return Optimum(
         " ".join(sentences + failures(history)),
@@ -68,70 +70,70 @@ def conclude(strategy: "Optimize", history: History) -> Optimum:
     )
 
 
-def _widening(belief: Belief) -> dict[str, float]:
+def _widening(problem: FittedProblem) -> dict[str, float]:
     """By how much the standard errors at a chosen point are too small.
 
     Among near equals, the one that looks best tends to be flattered. So draw errors from the
     posterior, choose as if they were in the predictions, and measure the chosen point's. Student's
     quantile and the misses on left-out points then allow for error in the fit itself.
     """
-    rng = np.random.default_rng([belief.history.seed, 4])
-    rivals = belief.ranked(belief.visited)[:_RIVALS]
+    rng = np.random.default_rng([problem.history.seed, 4])
+    rivals = problem.ranked(problem.visited)[:_RIVALS]
     drawn, scores = {}, {}
-    for name, metamodel in belief.metamodels.items():
+    for name, metamodel in problem.metamodels.items():
         covariance = metamodel.covariance(rivals)
         values, vectors = np.linalg.eigh(covariance)
         errors = rng.standard_normal((_DRAWS, len(rivals))) @ (vectors * values.clip(0) ** 0.5).T
-        mean, sd = belief.predict(name, rivals)
+        mean, sd = problem.predict(name, rivals)
         drawn[name] = mean + errors, sd
         scores[name] = abs(errors) / np.where(sd > 0, errors.std(axis=0) + 1e-300, np.inf)
-    chosen = belief.order(drawn)[:, 0]
-    tail = (1 + belief.confidence) / 2
-    freedom = max(int(belief.evidence.usable.sum()) - belief.history.region.k - 1, 1)
-    student = half_width(1.0, freedom, 1 - belief.confidence)
+    chosen = problem.order(drawn)[:, 0]
+    tail = (1 + problem.confidence) / 2
+    freedom = max(int(problem.evidence.usable.sum()) - problem.history.region.k - 1, 1)
+    student = half_width(1.0, freedom, 1 - problem.confidence)
     widening = {}
-    for name in belief.metamodels:
-        quantile = np.quantile(scores[name][np.arange(_DRAWS), chosen], belief.confidence)
-        fit = student / ndtri(tail) * _misfit(belief, name, rivals)
+    for name in problem.metamodels:
+        quantile = np.quantile(scores[name][np.arange(_DRAWS), chosen], problem.confidence)
+        fit = student / ndtri(tail) * _misfit(problem, name, rivals)
         widening[name] = float(max(quantile / ndtri(tail), 1.0) * fit)
     return widening
 
 
-def _misfit(belief: Belief, output: str, rivals: Floats) -> float:
+def _misfit(problem: FittedProblem, output: str, rivals: Floats) -> float:
     """How much more the better rivals miss when left out than they should, and at least 1."""
-    history, check = belief.history, belief.metamodels[output].validate()
+    history, check = problem.history, problem.metamodels[output].validate()
     better = history.find(rivals[: max(len(rivals) // 2, _RUNNERS_UP)])
     misses = check.standardised[np.isin(history.observations(output).point[check.rows], better)]
     misses = misses[np.isfinite(misses)]
     return float(np.sqrt(max(float(misses @ misses) / max(len(misses), 1), 1.0)))
 
 
-def _ranked(belief: Belief, sites: Sites) -> Floats:
-    history = belief.history
-    visited = belief.ranked(belief.visited)[:_RUNNERS_UP]
-    starts = np.vstack([visited, belief.workable(past_leaders(history))])
+def _ranked(problem: FittedProblem, sites: Sites) -> Floats:
+    history = problem.history
+    visited = problem.ranked(problem.visited)[:_RUNNERS_UP]
+    starts = np.vstack([visited, problem.workable(past_leaders(history))])
     if "constraint_functions" in history.region.to_json():
         # A reader lacks such constraints, so only points known to meet them will do.
-        best = belief.ranked(starts)[:1]
+        best = problem.ranked(starts)[:1]
     else:
-        starts = distinct_rows(np.vstack([starts, belief.workable(sites.pool[:4096])]))[0]
-        best = belief.leaders(sites, starts, 14, np.random.default_rng([history.seed, 3]))[:1]
+        starts = distinct_rows(np.vstack([starts, problem.workable(sites.pool[:4096])]))[0]
+        best = problem.leaders(sites, starts, 14, np.random.default_rng([history.seed, 3]))[:1]
     return distinct_rows(np.vstack([best, visited]))[0]
 
 
-def _intervals(belief: Belief, output: str, points: Floats) -> pd.DataFrame:
-    mean, sd = belief.predict(output, points)
-    half = ndtri((1 + belief.confidence) / 2) * sd
+def _intervals(problem: FittedProblem, output: str, points: Floats) -> pd.DataFrame:
+    mean, sd = problem.predict(output, points)
+    half = ndtri((1 + problem.confidence) / 2) * sd
     return pd.DataFrame({"mean": mean, "low": mean - half, "high": mean + half})
 
 
-def _at_best(belief: Belief, best: Floats) -> pd.DataFrame:
-    table = pd.concat([_intervals(belief, name, best) for name in belief.metamodels])
-    table = table.set_axis(pd.Index(list(belief.metamodels), name="output"))
-    if belief.limits:
+def _at_best(problem: FittedProblem, best: Floats) -> pd.DataFrame:
+    table = pd.concat([_intervals(problem, name, best) for name in problem.metamodels])
+    table = table.set_axis(pd.Index(list(problem.metamodels), name="output"))
+    if problem.limits:
         table = table.assign(limit_low=-np.inf, limit_high=np.inf, chance=1.0)
-    for limit in belief.limits:
-        chance = limit.chance(*belief.predict(limit.output, best))[0]
+    for limit in problem.limits:
+        chance = limit.chance(*problem.predict(limit.output, best))[0]
         table.loc[limit.output, ["limit_low", "limit_high", "chance"]] = [
             limit.low,
             limit.high,
@@ -140,17 +142,17 @@ def _at_best(belief: Belief, best: Floats) -> pd.DataFrame:
     return table
 
 
-def _finding(belief: Belief, table: pd.DataFrame, best: Floats, chance: float) -> str:
-    where, level = named(belief.history.region, best), percent(belief.confidence)
-    if chance < belief.confidence:
+def _finding(problem: FittedProblem, table: pd.DataFrame, best: Floats, chance: float) -> str:
+    where, level = named(problem.history.region, best), percent(problem.confidence)
+    if chance < problem.confidence:
         return (
             f"No point is known to meet the limits with {level} probability. The nearest is "
             f"{where}, with {100 * chance:.0f}%. Raise the budget or loosen the limits."
         )
     mean, low, high = table.iloc[0][["mean", "low", "high"]]
-    extreme = "lowest" if belief.sign > 0 else "highest"
-    within = " within the limits" if belief.limits else ""
+    extreme = "lowest" if problem.sign > 0 else "highest"
+    within = " within the limits" if problem.limits else ""
     return (
-        f"By the metamodel, the {extreme} expected {belief.output}{within} is at {where}: "
+        f"By the metamodel, the {extreme} expected {problem.output}{within} is at {where}: "
         f"{mean:.5g}, with a {level} interval from {low:.5g} to {high:.5g}."
     )

@@ -5,7 +5,7 @@ from scipy.special import ndtri
 
 from farm.common.rows import Floats
 from farm.metamodels.kriging import Kriging
-from farm.strategies.optimize._belief import Belief
+from farm.strategies.optimize._problem import FittedProblem
 
 # Outcomes of a run, in standard deviations. The far ones are what makes exploring pay.
 _OUTCOMES = np.linspace(-4.0, 4.0, 16)
@@ -40,12 +40,12 @@ class _Outlook:
 class Gain:
     """An answer is worth its lead over a poor point, times its chance of meeting the limits."""
 
-    def __init__(self, belief: Belief, candidates: Floats) -> None:
+    def __init__(self, problem: FittedProblem, candidates: Floats) -> None:
         self._outlooks = {
-            name: _Outlook(each, candidates) for name, each in belief.metamodels.items()
+            name: _Outlook(each, candidates) for name, each in problem.metamodels.items()
         }
-        self._goal, self._limits = self._outlooks[belief.output], belief.limits
-        cost = belief.sign * self._goal.mean
+        self._goal, self._limits = self._outlooks[problem.output], problem.limits
+        cost = problem.sign * self._goal.mean
         self._lead = cost.max() + np.sqrt(self._goal.variance.max()) - cost
         if not self._lead.any():  # a flat goal leaves the limits to aim for
             self._lead += 1.0

@@ -8,15 +8,15 @@ from scipy.special import log_ndtr
 
 from farm.common.rows import Floats, distinct_rows, find_rows
 from farm.core.history import History
-from farm.core.strategy import Choice, Stop
-from farm.strategies.optimize._belief import (
-    Belief,
+from farm.core.strategy import Proposal, Stop
+from farm.strategies.optimize._gain import Gain
+from farm.strategies.optimize._problem import (
+    FittedProblem,
     fitted_points,
     nearby,
     past_leaders,
     served,
 )
-from farm.strategies.optimize._gain import Gain
 from farm.strategies.steering import groundwork
 from farm.strategies.steering.evidence import Evidence
 from farm.strategies.steering.refitting import rebuild, runs_at_last_fit
@@ -30,14 +30,14 @@ _REFIT = 1.3  # the growth in runs at which hyperparameters are searched again
 _REPEATS = 3  # to tell noise from a rough surface
 
 
-class SearchPlanner:
+class OptimizePlanner:
     def __init__(self, strategy: "Optimize", history: History) -> None:
         self._strategy, self._sites = strategy, Sites(history)
         k = history.region.k
         usual = np.clip((history.budget or 40 * k) // 4, k + 3, min(10 * k, 200 + k))
         self._pilot = int(min(strategy.pilot or usual, self._sites.size))
 
-    def choose(self, history: History, wanted: int) -> Choice | Stop | None:
+    def choose(self, history: History, wanted: int) -> Proposal | Stop | None:
         name = history.output(self._strategy.output) if history.values else None
         evidence = Evidence(history, name)
         if not history.notes and (pilot := self._start(evidence)):
@@ -56,14 +56,14 @@ class SearchPlanner:
         runs = int(history.ok.sum())
         refit = runs >= _REFIT * runs_at_last_fit(history)
         metamodels, note = rebuild(history, served(self._strategy, history), runs, refit=refit)
-        belief, rng = Belief(self._strategy, evidence, metamodels), generator(history)
-        candidates = self._candidates(belief, rng)
+        problem, rng = FittedProblem(self._strategy, evidence, metamodels), generator(history)
+        candidates = self._candidates(problem, rng)
         note["leader"] = candidates[0].tolist()
-        steered = self._steer(belief, candidates, size, rng)
+        steered = self._steer(problem, candidates, size, rng)
         answer = steered or groundwork.fill(evidence, self._sites, size, least)
-        return replace(answer, note=note) if isinstance(answer, Choice) else answer
+        return replace(answer, note=note) if isinstance(answer, Proposal) else answer
 
-    def _start(self, evidence: Evidence) -> Choice | None:
+    def _start(self, evidence: Evidence) -> Proposal | None:
         """What the store lacks of a pilot."""
         sites = self._sites
         if (size := self._pilot - int(evidence.known.sum())) <= 0:
@@ -84,17 +84,17 @@ class SearchPlanner:
         return max(int(min(np.sqrt(runs), runs / (2.5 * self._pilot))), 2)
 
     def _steer(
-        self, belief: Belief, candidates: Floats, size: int, rng: np.random.Generator
-    ) -> Choice | None:
-        history, evidence = belief.history, belief.evidence
+        self, problem: FittedProblem, candidates: Floats, size: int, rng: np.random.Generator
+    ) -> Proposal | None:
+        history, evidence = problem.history, problem.evidence
         pending = history.count(history.pending.point)
         waiting = history.points[pending > 0]
         candidates = distinct_rows(np.vstack([candidates, waiting]))[0]
-        gain = Gain(belief, candidates)
+        gain = Gain(problem, candidates)
         for row, runs in zip(find_rows(candidates, waiting), pending[pending > 0], strict=True):
             gain.add(int(row), runs)
         noisy = evidence.noisy or not all(
-            each.deterministic_ for each in belief.metamodels.values()
+            each.deterministic_ for each in problem.metamodels.values()
         )
         number = history.find(candidates)
         new = history.asked_at(candidates) == 0
@@ -114,20 +114,20 @@ class SearchPlanner:
             replicates[row] += each
             allowed[row] = noisy
         chosen = replicates > 0
-        return Choice(candidates[chosen], replicates[chosen]) if chosen.any() else None
+        return Proposal(candidates[chosen], replicates[chosen]) if chosen.any() else None
 
-    def _candidates(self, belief: Belief, rng: np.random.Generator) -> Floats:
+    def _candidates(self, problem: FittedProblem, rng: np.random.Generator) -> Floats:
         """The leaders and their surroundings, promising points elsewhere, and a few at random."""
         sites = self._sites
         block = sites.block(1024, rng)
-        wide = belief.workable(np.vstack([block, sites.outward(block[:256], rng)]))
-        last = belief.workable(past_leaders(belief.history)[-1:])
-        starts = distinct_rows(np.vstack([belief.visited, last, wide]))[0]
+        wide = problem.workable(np.vstack([block, sites.outward(block[:256], rng)]))
+        last = problem.workable(past_leaders(problem.history)[-1:])
+        starts = distinct_rows(np.vstack([problem.visited, last, wide]))[0]
         if not len(starts):
             return block
-        leaders = belief.leaders(sites, starts, 4, rng)
-        hopeful = _promising(belief, wide, leaders[:1], 56)
-        visited = _promising(belief, belief.visited, leaders[:1], 16)
+        leaders = problem.leaders(sites, starts, 4, rng)
+        hopeful = _promising(problem, wide, leaders[:1], 56)
+        visited = _promising(problem, problem.visited, leaders[:1], 16)
         around = [
             nearby(sites, centres, step, rng)
             for centres, step in (
@@ -137,17 +137,17 @@ class SearchPlanner:
                 (np.vstack([hopeful[:8], visited]), 0.05),
             )
         ]
-        return np.vstack([leaders, hopeful, visited, wide[:8], belief.workable(np.vstack(around))])
+        return np.vstack([leaders, hopeful, visited, wide[:8], problem.workable(np.vstack(around))])
 
 
-def _promising(belief: Belief, points: Floats, leader: Floats, count: int) -> Floats:
+def _promising(problem: FittedProblem, points: Floats, leader: Floats, count: int) -> Floats:
     """The points most likely to beat the leader and meet the limits."""
     if len(points) <= count:
         return points
-    mean, sd = belief.predict(belief.output, np.vstack([leader, points]))
-    lead = belief.sign * (mean[0] - mean[1:])
-    excess = belief.chance(points)[1]
+    mean, sd = problem.predict(problem.output, np.vstack([leader, points]))
+    lead = problem.sign * (mean[0] - mean[1:])
+    excess = problem.chance(points)[1]
     score = log_ndtr(-excess)
-    if belief.chance(leader)[0][0] > 0.5:
+    if problem.chance(leader)[0][0] > 0.5:
         score += log_ndtr(lead / (np.hypot(sd[1:], sd[0]) + 1e-9 * abs(lead) + 1e-300))
     return points[np.argsort(-score, kind="stable")[:count]]

@@ -64,12 +64,12 @@ class Optimize(Strategy):
         return True
 
     def planner(self, history: History) -> Planner:
-        from farm.strategies.optimize._planner import SearchPlanner
+        from farm.strategies.optimize._planner import OptimizePlanner
         from farm.strategies.steering.pace import Paced
 
         if not history.region.k:
             raise InputError("No factor varies, so there is nothing to optimise. Give one a range.")
-        return Paced(SearchPlanner(self, history), None)
+        return Paced(OptimizePlanner(self, history), None)
 
     def conclude(self, history: History) -> "Optimum":
         from farm.strategies.optimize._conclusion import conclude

@@ -12,7 +12,7 @@ _CELLS = 2**16  # pairs times replicates in one step
 
 
 @dataclass(frozen=True)
-class Rules:
+class RaceRules:
     indifference: float
     confidence: float
     first_stage: int
@@ -38,7 +38,7 @@ class Standing:
     """The replicate by which the contenders should be told apart; 0 once the race is over."""
 
 
-def race(replicates: Replicates, points: Ints, rules: Rules) -> Standing:
+def race(replicates: Replicates, points: Ints, rules: RaceRules) -> Standing:
     """Where the scenarios at `points` stand."""
     failed = np.zeros(len(points), dtype=bool)
     # A scenario that is given up must not take others with it, so start again without it.
@@ -48,7 +48,7 @@ def race(replicates: Replicates, points: Ints, rules: Rules) -> Standing:
 
 
 def _replay(
-    replicates: Replicates, points: Ints, rules: Rules, failed: NDArray[np.bool_]
+    replicates: Replicates, points: Ints, rules: RaceRules, failed: NDArray[np.bool_]
 ) -> Standing | Ints:
     """The standing, or scenarios to give up.
 
@@ -61,7 +61,7 @@ def _replay(
         return Standing(alive, failed, judged, 0)
     reach = rules.reach(len(points))
     counts = whole(replicates.values(points[alive], first))
-    floor = least_variance(rules.indifference) * counts
+    floor = least_variance(rules.indifference) if counts else 0.0
     # For each pair: the differences' number and sum, and their first stage's sum and squares.
     sums = np.zeros((4, len(alive), len(alive)))
     done, left = 0, 2.0 * first

@@ -9,12 +9,12 @@ from farm.common.rows import Floats, Ints, distinct_rows
 from farm.common.settings import Count, Positive, Probability
 from farm.common.text import counted, listed, percent
 from farm.core.history import History
-from farm.core.strategy import Choice, Conclusion, Planner, Stop
+from farm.core.strategy import Conclusion, Planner, Proposal, Stop
 from farm.core.wording import by_factors, failures, named, plain
 from farm.errors import InputError
 from farm.strategies.on_design import OnDesign
 from farm.strategies.paired import Replicates, estimate, least_variance, whole
-from farm.strategies.select_best._race import Rules, Standing, race
+from farm.strategies.select_best._race import RaceRules, Standing, race
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -131,13 +131,13 @@ class _SelectionPlanner:
     scenarios: Floats
     _last: Standing | None = None
 
-    def ask(self, history: History, wanted: int) -> list[Choice] | Stop:
+    def ask(self, history: History, wanted: int) -> list[Proposal] | Stop:
         first = self.strategy.replicates
         points, replicates = history.find(self.scenarios), Replicates(history, self.strategy.output)
         if not history.notes:
             numbers = np.where(points < 0, len(history.points) + np.cumsum(points < 0) - 1, points)
             note = {"scenarios": numbers.tolist()}
-            return [Choice(self.scenarios, replicates.missing(points, first), note)]
+            return [Proposal(self.scenarios, replicates.missing(points, first), note)]
         standing = self._standing(replicates, points)
         alive = standing.contenders
         if not len(alive):
@@ -150,7 +150,7 @@ class _SelectionPlanner:
         more = replicates.missing(points[alive], level)
         if more.sum() < wanted:  # run ahead of the verdicts rather than leave workers idle
             more = replicates.missing(points[alive], max(standing.horizon, level), wanted)
-        return [Choice(self.scenarios[alive], more)] if more.any() else []
+        return [Proposal(self.scenarios[alive], more)] if more.any() else []
 
     def _standing(self, replicates: Replicates, points: Ints) -> Standing:
         """A replay of many scenarios is slow, and tells nothing until all have a new replicate."""
@@ -163,9 +163,9 @@ class _SelectionPlanner:
         return self._last
 
 
-def _rules(strategy: SelectBest) -> Rules:
+def _rules(strategy: SelectBest) -> RaceRules:
     sign = 1 if strategy.goal == "min" else -1
-    return Rules(strategy.indifference, strategy.confidence, strategy.replicates, sign)
+    return RaceRules(strategy.indifference, strategy.confidence, strategy.replicates, sign)
 
 
 def _scenarios(strategy: SelectBest, history: History) -> Floats:
@@ -218,7 +218,7 @@ def _table(
     # In the first stage a scenario shows what it has, though others may lag behind.
     shown = np.maximum(standing.judged, strategy.replicates)
     runs = [replicates.values(points[[i]], n)[0] for i, n in enumerate(shown)]
-    floor = least_variance(strategy.indifference) * all(map(whole, runs))
+    floor = least_variance(strategy.indifference) if all(map(whole, runs)) else 0.0
     table = pd.DataFrame(
         [estimate(each, error, floor) for each in runs], columns=["mean", "low", "high"]
     )

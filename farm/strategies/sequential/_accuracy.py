@@ -35,13 +35,13 @@ def _overconfidence(metamodel: Kriging) -> float:
     """By how much left-out points miss more than the metamodel expects, as a variance ratio."""
     check = metamodel.validate()
     assert check.std is not None
-    doubt = check.std**2
-    if not doubt.any():
+    variance = check.std**2
+    if not variance.any():
         return 1.0
     # Only the part of a miss that noise does not explain counts, by more than chance allows.
     excess = check.residuals**2 - check.noise
     margin = np.sqrt(2) * np.hypot.reduce(check.noise)
-    return float(max((excess.sum() - margin) / doubt.sum(), 1.0))
+    return float(max((excess.sum() - margin) / variance.sum(), 1.0))
 
 
 def believable(evidence: Evidence, sites: Sites) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from farm.common.rows import Floats, Ints
-from farm.strategies.sequential._fits import Fit
+from farm.strategies.sequential._fits import OutputFit
 from farm.strategies.sequential._reduction import Reduction
 from farm.strategies.steering.evidence import Evidence
 from farm.strategies.steering.sites import Sites
@@ -27,7 +27,7 @@ class Allocation:
         self,
         evidence: Evidence,
         sites: Sites,
-        fits: list[Fit],
+        fits: list[OutputFit],
         least: int,
         rng: np.random.Generator,
     ) -> None:

@@ -7,9 +7,9 @@ from scipy.spatial.distance import cdist
 
 from farm.common.rows import Floats
 from farm.core.history import History
-from farm.core.strategy import Choice, Stop
+from farm.core.strategy import Proposal, Stop
 from farm.strategies.precision import more_replicates
-from farm.strategies.sequential import _doubt
+from farm.strategies.sequential import _criteria
 from farm.strategies.sequential._fits import estimate
 from farm.strategies.sequential._geometry import MOST_VERTICES, between, is_vertex, maximin
 from farm.strategies.steering.evidence import Evidence
@@ -32,14 +32,15 @@ class CustomisedPlanner:
         k = history.region.k
         self._vertices = min(2**k, MOST_VERTICES)
         # One factor gives the papers' sizes: five points for the bootstrap, else four.
-        self._pilot = strategy.pilot or self._vertices + 2 * k + (strategy.criterion == "bootstrap")
+        inner = 2 * k + 1 if strategy.criterion == "bootstrap" else 2 * k
+        self._pilot = strategy.pilot or self._vertices + inner
 
-    def choose(self, history: History, wanted: int) -> Choice | Stop | None:
+    def choose(self, history: History, wanted: int) -> Proposal | Stop | None:
         evidence = Evidence(history, self._strategy.output)
         own = history.points[(history.asked > 0) & evidence.inside]
         room = int(min((self._strategy.points or np.inf) - len(own), 2**62))
         if not history.notes and len(pilot := self._start(history, own, room)):
-            return Choice(pilot, self._replicates)
+            return Proposal(pilot, self._replicates)
         if replicates := self._more_replicates(evidence):
             return replicates
         if room <= 0 or not len(self._sites.unused(history, 1)):
@@ -50,7 +51,7 @@ class CustomisedPlanner:
             return Stop("complete", "Every point of the region has been run.")
         count = min(max(wanted // self._replicates, 1), room)
         if np.count_nonzero(evidence.usable) < max(min(self._pilot, 3), 2 * self._pilot // 3):
-            return Choice(self._filling(evidence, count), self._replicates)
+            return Proposal(self._filling(evidence, count), self._replicates)
         return self._steer(evidence, own, count)
 
     def _start(self, history: History, own: Floats, room: int) -> Floats:
@@ -61,7 +62,7 @@ class CustomisedPlanner:
         size = min(max(self._pilot - len(own), vertices), room)
         return maximin(self._sites, own, size, generator(history)) if size > 0 else own[:0]
 
-    def _more_replicates(self, evidence: Evidence) -> Choice | None:
+    def _more_replicates(self, evidence: Evidence) -> Proposal | None:
         strategy, history = self._strategy, evidence.history
         if not (strategy.precision and strategy.confidence and strategy.max_replicates):
             return None
@@ -76,14 +77,14 @@ class CustomisedPlanner:
             )
             more = np.maximum(more, short)
         more *= evidence.repeatable
-        return Choice(history.points[more > 0], more[more > 0]) if more.any() else None
+        return Proposal(history.points[more > 0], more[more > 0]) if more.any() else None
 
-    def _steer(self, evidence: Evidence, own: Floats, count: int) -> Choice:
+    def _steer(self, evidence: Evidence, own: Floats, count: int) -> Proposal:
         history, sites = evidence.history, self._sites
         rng = generator(history)
         _, note = estimate(evidence, sites, self._strategy.accuracy, rng)
         if "reached" in note:
-            return Choice(own[:0], note=note)
+            return Proposal(own[:0], note=note)
         candidates = between(history.region, own, rng)
         if self._strategy.criterion == "variance":
             spread = sites.block(512, rng)
@@ -91,11 +92,13 @@ class CustomisedPlanner:
         candidates = sites.new(history, candidates)
         if not len(candidates):
             candidates = sites.unused(history, 512)
-        doubt = sum(self._doubt(evidence, output, candidates, rng) for output in evidence.summaries)
-        doubt = doubt * evidence.success(candidates) ** 2
-        return Choice(_winners(evidence, candidates, doubt, count), self._replicates, note)
+        variance = sum(
+            self._variance(evidence, output, candidates, rng) for output in evidence.summaries
+        )
+        variance = variance * evidence.success(candidates) ** 2
+        return Proposal(_winners(evidence, candidates, variance, count), self._replicates, note)
 
-    def _doubt(
+    def _variance(
         self, evidence: Evidence, output: str, candidates: Floats, rng: np.random.Generator
     ) -> Floats:
         """The variance of each candidate's prediction, over that of the points' means."""
@@ -104,19 +107,19 @@ class CustomisedPlanner:
         if not np.ptp(means) > 0:
             return np.zeros(len(candidates))
         if resamples := self._strategy.resamples:
-            variance = _doubt.bootstrap(history, output, candidates, resamples, rng)
+            variance = _criteria.bootstrap(history, output, candidates, resamples, rng)
         elif self._strategy.criterion == "jackknife":
-            variance = _doubt.jackknife(history, output, candidates)
+            variance = _criteria.jackknife(history, output, candidates)
         else:
-            variance = _doubt.kriging_variance(history, output, candidates)
+            variance = _criteria.kriging_variance(history, output, candidates)
         return np.asarray(variance / means.var())
 
     def _filling(self, evidence: Evidence, count: int) -> Floats:
         return space_filling(self._sites, evidence.history, count, evidence.success)
 
 
-def _winners(evidence: Evidence, candidates: Floats, doubt: Floats, count: int) -> Floats:
-    """The candidates of most doubt. A point without results yet dispels the doubt around it."""
+def _winners(evidence: Evidence, candidates: Floats, variance: Floats, count: int) -> Floats:
+    """The candidates of most variance. A pending point removes the variance around it."""
     history = evidence.history
     at = coordinates(history.region, candidates)
 
@@ -126,10 +129,10 @@ def _winners(evidence: Evidence, candidates: Floats, doubt: Floats, count: int) 
 
     known, planned = (gaps(history.points[n > 0]) for n in (evidence.usable, history.asked))
     # Where only rounding tells the candidates apart, the widest gap wins.
-    doubt = doubt + (1e-6 * doubt.max() + 1e-20) * known / known.max()
+    variance = variance + (1e-6 * variance.max() + 1e-20) * known / known.max()
     rows: list[int] = []
     for _ in range(min(count, len(candidates))):
-        score = doubt * planned / known
+        score = variance * planned / known
         score[rows] = -1.0
         rows.append(int(score.argmax()))
         planned = np.minimum(planned, gaps(candidates[rows[-1:]]))

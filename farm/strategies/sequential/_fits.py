@@ -11,7 +11,7 @@ from farm.strategies.steering.refitting import rebuild, runs_at_last_fit
 from farm.strategies.steering.sites import Sites
 
 
-class Fit(NamedTuple):
+class OutputFit(NamedTuple):
     metamodel: Kriging
     evidence: Evidence
     error: float
@@ -20,7 +20,7 @@ class Fit(NamedTuple):
 
 def estimate(
     evidence: Evidence, sites: Sites, accuracy: float | None, rng: np.random.Generator
-) -> tuple[dict[str, Fit], dict[str, Any]]:
+) -> tuple[dict[str, OutputFit], dict[str, Any]]:
     """Each output's fit, and the next choice's note, which says if `accuracy` is "reached"."""
     references = sites.references(evidence.history, rng)
     own = {name: evidence.about(name) for name in evidence.summaries}
@@ -28,7 +28,7 @@ def estimate(
     while True:
         metamodels, note = rebuild(evidence.history, own, int(evidence.usable.sum()), refit=refit)
         fits = {
-            name: Fit(each, own[name], relative_error(own[name], name, each, references))
+            name: OutputFit(each, own[name], relative_error(own[name], name, each, references))
             for name, each in metamodels.items()
         }
         error = max(fit.error for fit in fits.values())

@@ -7,10 +7,10 @@ import numpy as np
 
 from farm.common.rows import Floats
 from farm.core.history import History
-from farm.core.strategy import Choice, Stop
+from farm.core.strategy import Proposal, Stop
 from farm.strategies.sequential._accuracy import FLAT, TRUSTED_REPEATS, reached
 from farm.strategies.sequential._allocation import Allocation
-from farm.strategies.sequential._fits import Fit, estimate, refit_due
+from farm.strategies.sequential._fits import OutputFit, estimate, refit_due
 from farm.strategies.steering import groundwork
 from farm.strategies.steering.evidence import Evidence
 from farm.strategies.steering.sites import Sites, generator
@@ -32,7 +32,7 @@ class ImsePlanner:
         usual = np.clip((history.budget or 24 * k) // 4, k + 3, 10 * k)
         self._pilot = int(min(strategy.pilot or min(usual, 200 + k), self._sites.size))
 
-    def choose(self, history: History, wanted: int) -> Choice | Stop | None:
+    def choose(self, history: History, wanted: int) -> Proposal | Stop | None:
         evidence = Evidence(history, self._strategy.output)
         # Each choice adds a share of the runs, so that their number grows as a logarithm.
         share = min(0.15 if evidence.noisy else 0.1, 0.4 / (self._strategy.lag or 1))
@@ -54,7 +54,7 @@ class ImsePlanner:
             return missing
         return self._steer(evidence, size)
 
-    def _start(self, evidence: Evidence) -> Choice | None:
+    def _start(self, evidence: Evidence) -> Proposal | None:
         """What the store lacks of a pilot."""
         history = evidence.history
         room = (history.budget or self._pilot) - history.planned
@@ -77,34 +77,34 @@ class ImsePlanner:
         runs = max(history.budget or 100 * self._pilot, history.planned)
         return max(int(min(2 * np.sqrt(runs), runs / (3 * self._pilot))), 1)
 
-    def _missing_replicates(self, evidence: Evidence) -> Choice | None:
+    def _missing_replicates(self, evidence: Evidence) -> Proposal | None:
         """The replicates that are due whatever the metamodel says."""
         short = groundwork.top_up(evidence, self._least(evidence))
         if short and evidence.known.sum() <= _MOST_STEERED:
             return short
         return groundwork.repeats_due(evidence, max(self._pilot // 4, 2) if evidence.noisy else 1)
 
-    def _steer(self, evidence: Evidence, size: int) -> Choice | Stop | None:
+    def _steer(self, evidence: Evidence, size: int) -> Proposal | Stop | None:
         history, accuracy = evidence.history, self._strategy.accuracy
-        crowded = np.count_nonzero(history.asked) + size * (not evidence.noisy) > _MOST_STEERED
+        crowded = np.count_nonzero(history.asked) + (0 if evidence.noisy else size) > _MOST_STEERED
         if crowded and not (accuracy and refit_due(evidence)):
             return self._fill(evidence, size)
         rng = generator(history)
         fits, note = estimate(evidence, self._sites, accuracy, rng)
         if "reached" in note:
-            return Choice(history.points[:0], note=note)
+            return Proposal(history.points[:0], note=note)
         if (probe := self._probe(evidence, fits)) is not None:
-            return Choice(probe, note=note)
+            return Proposal(probe, note=note)
         steering = [fit for fit in fits.values() if fit.error > _EXACT]
         if steering and not crowded:
             allocation = Allocation(evidence, self._sites, steering, self._least(evidence), rng)
             points, replicates = allocation.batch(size)
             if len(points):
-                return Choice(points, replicates, note)
+                return Proposal(points, replicates, note)
         answer = self._fill(evidence, size)
-        return replace(answer, note=note) if isinstance(answer, Choice) else answer
+        return replace(answer, note=note) if isinstance(answer, Proposal) else answer
 
-    def _probe(self, evidence: Evidence, fits: dict[str, Fit]) -> Floats | None:
+    def _probe(self, evidence: Evidence, fits: dict[str, OutputFit]) -> Floats | None:
         """A point to repeat if equal repeats may have hidden noise: the worst predicted one."""
         history = evidence.history
         allowed = min(max(evidence.repeats_needed, 2), 1 + history.planned // _RUNS_PER_PROBE)
@@ -118,10 +118,10 @@ class ImsePlanner:
             return None
         return history.points[point[[misses.argmax()]]]
 
-    def _fill(self, evidence: Evidence, size: int) -> Choice | Stop | None:
+    def _fill(self, evidence: Evidence, size: int) -> Proposal | Stop | None:
         return groundwork.fill(evidence, self._sites, size, self._least(evidence))
 
-    def _at_one_point(self, evidence: Evidence, size: int) -> Choice:
+    def _at_one_point(self, evidence: Evidence, size: int) -> Proposal:
         """With one point to run, the error is the standard error over the mean."""
         history, accuracy = evidence.history, self._strategy.accuracy
         row = int(evidence.repeatable.argmax())
@@ -132,5 +132,5 @@ class ImsePlanner:
                 errors.append(float(summary.standard_error[row] / scale))
         error = max(errors)
         if accuracy and 0 < error <= accuracy and evidence.usable[row] > TRUSTED_REPEATS:
-            return Choice(point[:0], note=reached(error, accuracy))
-        return Choice(point, size, {"error": error} if error else {})
+            return Proposal(point[:0], note=reached(error, accuracy))
+        return Proposal(point, size, {"error": error} if error else {})

@@ -63,7 +63,7 @@ class Evidence:
             same = np.unique(means, return_counts=True)[1]
             ties = (same @ (same - 1)) / max(len(means) * (len(means) - 1), 1)
             whole = bool((means.round(2) == means).all())
-            chance = min(chance, max(float(ties), whole * max(0.2, 1 / len(means)), 1e-9))
+            chance = min(chance, max(float(ties), max(0.2, 1 / len(means)) if whole else 0.0, 1e-9))
         return int(np.clip(np.ceil(np.log(0.01) / np.log(min(chance, 0.99))), 1, _MOST_REPEATS))
 
     @property

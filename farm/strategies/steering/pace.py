@@ -7,12 +7,12 @@ import numpy as np
 
 from farm.common.rows import occurrence
 from farm.core.history import History
-from farm.core.strategy import Choice, Stop
+from farm.core.strategy import Proposal, Stop
 
 
 class Chooser(Protocol):
-    def choose(self, history: History, wanted: int) -> Choice | Stop | None:
-        """One choice, which follows from the arguments alone; None to wait for a pending run."""
+    def choose(self, history: History, wanted: int) -> Proposal | Stop | None:
+        """One proposal, which follows from the arguments alone; None to wait for a pending run."""
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Paced:
     chooser: Chooser
     lag: int | None
 
-    def ask(self, history: History, wanted: int) -> list[Choice] | Stop:
+    def ask(self, history: History, wanted: int) -> list[Proposal] | Stop:
         if history.notes and "reached" in history.notes[-1]:
             return Stop("accuracy", history.notes[-1]["reached"])
         if history.budget and history.planned >= history.budget:
@@ -37,15 +37,15 @@ class Paced:
             return answer
         if answer is None:
             # Under a lag only a further choice brings more results into view, so make an empty one.
-            return [Choice(history.points[:0])] if self.lag else []
+            return [Proposal(history.points[:0])] if self.lag else []
         return [_within_budget(answer, history)]
 
 
-def _within_budget(choice: Choice, history: History) -> Choice:
-    """The part of a choice that the budget has room for, first replicates first."""
-    counts = np.broadcast_to(choice.replicates, len(choice.points))
+def _within_budget(proposal: Proposal, history: History) -> Proposal:
+    """The part of a proposal that the budget has room for, first replicates first."""
+    counts = np.broadcast_to(proposal.replicates, len(proposal.points))
     if not history.budget or counts.sum() <= (room := history.budget - history.planned):
-        return choice
+        return proposal
     row = np.repeat(np.arange(len(counts)), np.minimum(counts, room))
     kept = row[np.argsort(occurrence(row), kind="stable")[:room]]
-    return replace(choice, replicates=np.bincount(kept, minlength=len(counts)))
+    return replace(proposal, replicates=np.bincount(kept, minlength=len(counts)))

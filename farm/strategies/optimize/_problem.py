@@ -63,7 +63,7 @@ def past_leaders(history: History) -> Floats:
     return np.array(leaders, dtype=float).reshape(-1, history.region.k)
 
 
-class Belief:
+class FittedProblem:
     """Costs are the goal's output with the sign that makes less better."""
 
     def __init__(

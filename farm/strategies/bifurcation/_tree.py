@@ -13,7 +13,7 @@ from farm.strategies.paired import (
     HOPELESS,
     UNPAIRED,
     Replicates,
-    half_width,
+    anytime_half_width,
     least_variance,
     whole,
 )
@@ -23,7 +23,7 @@ _ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
-class Rules:
+class ScreeningRules:
     unimportant: float
     important: float
     confidence: float
@@ -50,10 +50,10 @@ class Step:
     """The size of the effect, or the parent's until that is known."""
 
 
-class Search:
+class GroupTree:
     """Tests each group on its replicates in the order of their numbers, up to the first verdict."""
 
-    def __init__(self, layout: Layout, rules: Rules, history: History) -> None:
+    def __init__(self, layout: Layout, rules: ScreeningRules, history: History) -> None:
         self.layout, self._rules = layout, rules
         self.replicates = Replicates(history, rules.output)
         self._numbers = {row.tobytes(): i for i, row in enumerate(history.points + 0.0)}
@@ -105,7 +105,7 @@ class Search:
         for group in self.layout.roots():
             add(group, -1, np.inf if group.level is None else 0.0)
         while queue:
-            step = heapq.heappop(queue)[2]
+            _, _, step = heapq.heappop(queue)
             if step.verdict == "split":
                 parts = self._parts(step.group)
                 step = step if parts else replace(step, verdict="failed")
@@ -141,14 +141,15 @@ class Search:
         step = Step(group, "failed" if starved.any() else "open", done)
         if not len(effects := effects[:end][usable[:end]]):
             return step
-        floor = least_variance(self._rules.important) * whole(values[:, : self.first])
+        counts = whole(values[:, : self.first])
+        floor = least_variance(self._rules.important) if counts else 0.0
         return self._judge(step, effects, floor, _ROUNDING * np.nanmax(abs(values)))
 
     def _judge(self, step: Step, effects: Floats, floor: float, rounding: float) -> Step:
         """Follow a group once it is surely above one threshold; drop it once below the other.
 
         A factor is missed if any group that holds it is dropped, so those share the risk. Signs
-        are doubted at a level that covers all groups at once.
+        are tested at a level that covers all groups at once.
         """
         rules, layout, group = self._rules, self.layout, step.group
         n = np.arange(1, len(effects) + 1)
@@ -156,22 +157,25 @@ class Search:
         shift = centred.cumsum() / n
         mean, variance = effects[0] + shift, np.maximum((centred**2).cumsum() / n - shift**2, floor)
         error, miss = 1 - rules.confidence, (1 - rules.power) / layout.depth
-        half = half_width(n, variance, error)
+        half = anytime_half_width(n, variance, error)
         if group.level is None:
-            doubt = half_width(n, variance, error / (2 * len(layout.chain)))
-            margin = np.where(mean > 0, half, doubt)
+            sign_margin = anytime_half_width(n, variance, error / (2 * len(layout.chain)))
+            margin = np.where(mean > 0, half, sign_margin)
         else:
-            doubt = np.full(len(n), np.inf)
-            margin = half_width(n, variance, error / layout.region.bounds[group.columns[0], 1])
+            sign_margin = np.full(len(n), np.inf)
+            margin = anytime_half_width(
+                n, variance, error / layout.region.bounds[group.columns[0], 1]
+            )
         above = abs(mean) - margin > rules.unimportant + rounding
         # One end of an interval errs half as often as both, but for a term of second order.
-        below = abs(mean) + half_width(n, variance, 2 * miss / (1 + miss)) < rules.important
+        below = abs(mean) + anytime_half_width(n, variance, 2 * miss / (1 + miss)) < rules.important
         settled = (above | below) & (n >= self.first) & (not self.probe_level)
         t = int(settled.argmax()) if settled.any() else len(n) - 1
-        contradicts = bool(t + 1 >= self.first and mean[t] + doubt[t] < -rounding)
+        contradicts = bool(t + 1 >= self.first and mean[t] + sign_margin[t] < -rounding)
         if settled.any():
             follow = above[t] and (not below[t] or abs(mean[t]) > self._middle)
-            step = replace(step, verdict=self._verdict(group, follow, contradicts * float(mean[t])))
+            wrong_way = float(mean[t]) if contradicts else 0.0
+            step = replace(step, verdict=self._verdict(group, follow, wrong_way))
         return replace(
             step,
             replicates=t + 1,
@@ -186,10 +190,11 @@ class Search:
         if (lacking := np.isnan(values)).any():
             return Step(group, "open", int(self.replicates.finished[points[lacking]].min()))
         effect = float(group.weights @ values)
-        effect *= abs(effect) > _ROUNDING * abs(values).max()
+        if abs(effect) <= _ROUNDING * abs(values).max():
+            effect = 0.0
         contradicts = effect < 0 and group.level is None
-        verdict = self._verdict(group, abs(effect) > self._middle, contradicts * effect)
-        return Step(group, verdict, 1, 1, effect + 0.0, 0.0, contradicts)
+        verdict = self._verdict(group, abs(effect) > self._middle, effect if contradicts else 0.0)
+        return Step(group, verdict, 1, 1, effect, 0.0, contradicts)
 
     @property
     def _middle(self) -> float:
