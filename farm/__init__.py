@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from designs import Choice, Continuous, Integer
     from farm import analysis, report
     from farm.api import replay, run
+    from farm.core.history import History
+    from farm.core.strategy import Conclusion, Proposal, Stop, Strategy
     from farm.errors import FarmError, InputError
     from farm.metamodels.kriging import Kriging
     from farm.metamodels.polynomial import Polynomial
@@ -23,21 +25,29 @@ if TYPE_CHECKING:
     from farm.tables.loading import from_table
     from simulators import Command
 
+__version__ = "0.1.0"
+
 __all__ = [
     "Bifurcation",
     "Choice",
     "Command",
+    "Conclusion",
     "Continuous",
     "FarmError",
     "Fixed",
+    "History",
     "InputError",
     "Integer",
     "Kriging",
     "Optimize",
     "Polynomial",
+    "Proposal",
     "Result",
     "SelectBest",
     "Sequential",
+    "Stop",
+    "Strategy",
+    "__version__",
     "analysis",
     "from_table",
     "open",
@@ -48,15 +58,20 @@ __all__ = [
 
 _HOMES = {
     "Bifurcation": "strategies.bifurcation",
+    "Conclusion": "core.strategy",
     "FarmError": "errors",
     "Fixed": "strategies.fixed",
+    "History": "core.history",
     "InputError": "errors",
     "Kriging": "metamodels.kriging",
     "Optimize": "strategies.optimize",
     "Polynomial": "metamodels.polynomial",
+    "Proposal": "core.strategy",
     "Result": "result",
     "SelectBest": "strategies.select_best",
     "Sequential": "strategies.sequential",
+    "Stop": "core.strategy",
+    "Strategy": "core.strategy",
     "from_table": "tables.loading",
     "replay": "api",
     "run": "api",

@@ -108,7 +108,7 @@ def run(
         ratios=ratios or {},
     )
     launch.retry, launch.progress = retry, progress
-    return Result(launch.run("Make the same call again to resume."), launch.store)
+    return Result(launch.run("Make the same call again to resume."), launch.store, launch.strategy)
 
 
 def prepare(
@@ -143,6 +143,7 @@ def prepare(
             'farm.Fixed("lhs", points=20).'
         )
     strategy = strategy.resolve(region)
+    strategies.check_storable(strategy)
     where = cluster_settings(cluster, path)
     common = common_random_numbers
     experiment = Experiment(

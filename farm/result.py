@@ -35,10 +35,12 @@ class Result:
     statistic, and counted in every summary.
     """
 
-    def __init__(self, ledger: Ledger, store: Path | None = None) -> None:
+    def __init__(
+        self, ledger: Ledger, store: Path | None = None, strategy: Strategy | None = None
+    ) -> None:
         self.ledger = ledger
         """The books behind `history`, for simfarm's own packages. It is no public interface."""
-        self._store = store
+        self._store, self._strategy = store, strategy
         self._metamodels: dict[str, Kriging] = {}
 
     @cached_property
@@ -132,7 +134,18 @@ class Result:
     @cached_property
     def conclusion(self) -> Conclusion:
         """What the strategy has found so far."""
-        return self._strategy.conclude(self.history)
+        found = self.strategy.conclude(self.history)
+        if not isinstance(found, Conclusion):
+            raise InputError(
+                f"The {self.strategy.kind} strategy concludes with a {type(found).__name__}. "
+                "Return a farm.Conclusion."
+            )
+        return found
+
+    @cached_property
+    def strategy(self) -> Strategy:
+        """The last strategy, or its stand-in. Like `ledger`, it is no public interface."""
+        return self._strategy or strategies.from_store(self.ledger.experiment.strategy)
 
     def metamodel(self, output: str | None = None) -> "Kriging":
         """Kriging fitted to an output, by default the first, over the varying factors.
@@ -206,10 +219,6 @@ class Result:
         """The seeds that simfarm would give are not those of runs that were done elsewhere."""
         own = "seed" in (*self.factors, *self.history.values)
         return [] if self.ledger.events or own else ["seed"]
-
-    @cached_property
-    def _strategy(self) -> Strategy:
-        return strategies.from_settings(self.ledger.experiment.strategy)
 
     def _predict(self, output: str, values: Floats) -> tuple[Floats, Floats, str | None]:
         history = self.history

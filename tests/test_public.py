@@ -35,9 +35,15 @@ MODULES = [
     "simulators",
 ]
 # Programs get these as answers, and do not make them.
-ANSWERS = "Advice EmpiricalVariogram Quality Result RobustPolicy Tree Validation"
+ANSWERS = "Advice EmpiricalVariogram History Quality Result RobustPolicy Tree Validation"
 # Members that simfarm's packages use among themselves. They may change.
-INTERNAL = "farm.Polynomial.fit_points farm.Polynomial.regression"
+INTERNAL = {
+    "Conclusion": "caption digest effects",
+    "History": "as_of check_outputs ratio_parts without_pending",
+    "Polynomial": "fit_points regression",
+    "Result": "strategy",
+    "Strategy": "from_settings named_outputs presentation resolve settings",
+}
 
 
 def parameters(function):
@@ -73,10 +79,11 @@ def names():
             is_class = inspect.isclass(thing)
             made = name not in ANSWERS.split() and not (is_class and issubclass(thing, Exception))
             yield f"{module}.{name}" + (parameters(thing) if callable(thing) and made else "")
-            # Of a strategy, only its settings are public.
-            if is_class and not issubclass(thing, Strategy):
-                lines = (f"{module}.{name}.{member}" for member in members(thing))
-                yield from (each for each in lines if each.split("(")[0] not in INTERNAL.split())
+            # Of a built-in strategy, only its settings are public.
+            if is_class and (thing is Strategy or not issubclass(thing, Strategy)):
+                for member in members(thing):
+                    if member.partition("(")[0] not in INTERNAL.get(name, "").split():
+                        yield f"{module}.{name}.{member}"
 
 
 def inputs():

@@ -99,7 +99,7 @@ def test_failures_that_differ_only_in_numbers_are_one_reason():
         raise RuntimeError(f"too hot: {x:.3f}" if x > 0.3 else "too cold")
 
     result = drive(fussy, {"x": (0, 1)}, farm.Fixed("lhs", 10))
-    assert re.search(r"7 × too hot: 0\.\d+\s+3 × too cold", repr(result))
+    assert re.search(r"7 × \w+: too hot: 0\.\d+\s+3 × \w+: too cold", repr(result))
 
 
 def test_a_ratio_has_the_regenerative_estimate_and_standard_error():

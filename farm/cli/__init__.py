@@ -10,6 +10,7 @@ from typing import NoReturn
 
 import typer
 
+from farm import __version__
 from farm.cli import designing, fitting, reading, running, starting
 from farm.cli.terminal import warn
 from farm.errors import FarmError, InputError
@@ -41,9 +42,7 @@ for command in (
 
 def _show_version(asked: bool) -> None:
     if asked:
-        from importlib.metadata import version
-
-        print(version("simfarm"))
+        print(__version__)
         raise typer.Exit
 
 

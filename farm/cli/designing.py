@@ -68,7 +68,7 @@ def design(
     from farm._siblings import designs
     from farm.core.experiment import Experiment
     from farm.core.ledger import Ledger
-    from farm.strategies.fixed import Fixed
+    from farm.strategies import design_in
 
     if out and out.is_file() and not force:
         raise InputError(f"{out} exists, and may hold results. Name another file, or add --force.")
@@ -96,9 +96,7 @@ def design(
             return
         settings = {"design": advice.design, "points": advice.points, **advice.options}
         settings |= {"replicates": advice.replicates} if advice.replicates > 1 else {}
-    for key in ("kind", "indifference", "goal"):
-        settings.pop(key, None)
-    strategy = Fixed.from_settings(settings, file.parent if file else Path()).resolve(region)
+    strategy = design_in(settings, file.parent if file else Path()).resolve(region)
     experiment = Experiment(
         region,
         {},

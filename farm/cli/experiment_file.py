@@ -8,7 +8,9 @@ from farm import strategies
 from farm._siblings import simulators
 from farm.api import prepare
 from farm.common.settings import check_keys, checked
+from farm.core.strategy import Strategy
 from farm.engine.launch import Launch
+from farm.engine.model.loading import load
 from farm.engine.model.model import Model
 from farm.errors import InputError, users_input
 from farm.files.toml import read_toml
@@ -53,8 +55,20 @@ def prepare_file(file: Path, **overrides: Any) -> Launch:
         if isinstance(cluster := table.get("cluster"), str) and (folder / cluster).is_file():
             table["cluster"] = folder / cluster
         table |= {key: value for key, value in overrides.items() if value is not None}
-        strategy = strategies.from_settings(table.pop("strategy"), folder)
-        return prepare(_model(table.pop("model", None), folder), strategy=strategy, **table)
+        # The model comes first, since its file may define the strategy too.
+        model = _model(table.pop("model", None), folder)
+        return prepare(model, strategy=_strategy(table.pop("strategy"), folder), **table)
+
+
+def _strategy(given: dict[str, Any], folder: Path) -> Strategy:
+    """`kind` is a strategy's own, or a reference to its class such as "mine.py:Scatter"."""
+    reference = str(given.get("kind"))
+    if ":" not in reference:
+        return strategies.from_settings(given, folder)
+    found = load(reference, folder, "strategy")
+    if not (isinstance(found, type) and issubclass(found, Strategy)):
+        raise InputError(f"{reference} is no strategy. Name a subclass of farm.Strategy.")
+    return found.from_settings({k: v for k, v in given.items() if k != "kind"}, folder)
 
 
 def _model(given: Any, folder: Path) -> Model:

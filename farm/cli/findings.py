@@ -18,12 +18,12 @@ _MOST_FACTORS = 6
 def show_findings(result: Result, exact: Callable[..., Mapping[str, float]] | None) -> None:
     """A model may offer `exact`, a function of the factors that gives the true expected outputs."""
     say(result)
-    region, kind = result.history.region, result.ledger.experiment.strategy["kind"]
+    region, shown = result.history.region, result.strategy.presentation
     if not result.outputs:
         return
-    if kind not in ("sequential", "fixed"):
+    if shown.answers:
         say(f"\n{result.conclusion}")
-    elif 0 < region.k <= _MOST_FACTORS and kind == "sequential":
+    elif 0 < region.k <= _MOST_FACTORS and shown.spread == "surface":
         say("\nPredictions, with their standard errors:")
         _show(result, predictions(result, overview(result)), "_sd", exact)
     elif 0 < region.k <= _MOST_FACTORS and result.points.sizes["point"] <= _MOST_ROWS:

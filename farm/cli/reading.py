@@ -52,8 +52,7 @@ def status(
         say_json(facts)
     else:
         say(state.describe(facts))
-        # An optimum needs a fit, which may take long.
-        if result.outputs and facts["strategy"] in ("bifurcation", "select_best"):
+        if result.outputs and result.strategy.presentation.quick:
             say(f"\n{result.conclusion.summary}")
 
 

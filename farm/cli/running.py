@@ -82,7 +82,7 @@ def resume(
     launch = prepare(
         Model.from_record(stored.model, store),
         region["factors"],
-        strategies.from_settings(stored.strategy),
+        strategies.from_store(stored.strategy),
         store=store,
         cluster=cluster or stored.cluster,
         deadline=deadline,
@@ -130,7 +130,8 @@ def _carry_out(launch: "Launch", retry: bool, quiet: bool) -> None:
 
     launch.retry, launch.progress = retry, not quiet
     ledger = launch.run(f"To resume: farm resume {shlex.quote(str(launch.store))}")
-    show_findings(Result(ledger, launch.store), getattr(launch.model.function, "exact", None))
+    result = Result(ledger, launch.store, launch.strategy)
+    show_findings(result, getattr(launch.model.function, "exact", None))
 
 
 def _rehearse(launch: "Launch") -> None:

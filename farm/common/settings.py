@@ -5,7 +5,13 @@ from dataclasses import fields
 from functools import cache
 from typing import Annotated, Any, get_type_hints
 
-from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PydanticSchemaGenerationError,
+    TypeAdapter,
+    ValidationError,
+)
 
 from farm.errors import InputError, suggest
 
@@ -30,6 +36,11 @@ def checked(name: str, value: object, kind: Any) -> Any:
     except ValidationError as error:
         reason = error.errors()[0]["msg"].replace("Input", "it").removeprefix("Value error, ")
         raise InputError(f"{name} = {value!r} will not do: {reason}.") from None
+    except PydanticSchemaGenerationError:
+        raise InputError(
+            f"{name} is declared as {kind}, which no setting can be. "
+            "Declare a number, text, a list or a mapping."
+        ) from None
 
 
 def check_fields(instance: Any, skip: Collection[str] = ()) -> None:

@@ -16,6 +16,7 @@ from farm._siblings import designs
 from farm.core.experiment import Experiment
 from farm.core.ledger import Ledger, check_returned
 from farm.core.strategy import Planner, Stop, Strategy
+from farm.core.vetting import vetted_planner
 from farm.engine.cluster.settings import ClusterSettings
 from farm.engine.coordinator.loop import Coordinator
 from farm.engine.coordinator.progress import Progress
@@ -104,7 +105,7 @@ class Launch:
         self._continue(ledger)
         history = ledger.history()
         history.check_outputs(self.strategy.named_outputs)
-        return self.strategy.planner(history)
+        return vetted_planner(self.strategy, history)
 
     def _continue(self, ledger: Ledger) -> None:
         """Join this experiment to the stored one."""

@@ -26,9 +26,9 @@ def design(result: Result) -> go.Figure:
     runs = history.count(history.finished.point)
     point = np.flatnonzero(runs)
     facts.need(len(point) > 1, "There is no design to show before two points have been run.")
-    facts.need(facts.kind(result) != "bifurcation", "The screening path shows this design.")
+    facts.need(facts.spread(result) != "corners", "The screening path shows this design.")
     failed = history.count(history.finished.point[~history.ok])
-    listed = facts.kind(result) == "select_best" or not facts.numeric(result)
+    listed = facts.spread(result) == "scenarios" or not facts.numeric(result)
     if listed:
         facts.need(np.ptp(runs[point]) or failed.any(), "Every scenario has as many runs.")
         figure, note, height = _per_scenario(result, point, runs, failed)
@@ -191,9 +191,9 @@ def convergence(result: Result) -> go.Figure:
     measure = "the surface's standard deviation" if result.history.region.k else "the mean"
     note = f"The design's own estimate of the metamodel's error, as a share of {measure}."
     if len(result.outputs) > 1:
-        named = ledger.experiment.strategy.get("output")
+        named = result.strategy.presentation.output
         note += f" It is that of {named}." if named else " It is that of the worst output."
-    if target := ledger.experiment.strategy.get("accuracy"):
+    if target := result.strategy.presentation.accuracy:
         figure.add_scatter(
             x=before[known[[0, -1]]],
             y=[100 * target] * 2,

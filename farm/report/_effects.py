@@ -72,10 +72,10 @@ def _notes(table: pd.DataFrame, warning: str | None = None) -> str:
 def effects(result: Result, output: str | None = None) -> go.Figure:
     """Ranked effects with 95% intervals: a screening's own, or else a polynomial's coefficients."""
     name = result.history.output(output or facts.focus(result))
-    if facts.kind(result) == "bifurcation":
+    if (measured := influence.own_effects(result)) is not None:
         facts.need(name == facts.focus(result), f'The screening was not of "{name}".')
         conclusion: Any = result.conclusion
-        every = conclusion.table[conclusion.table["verdict"] == "important"]
+        every = measured.loc[conclusion.important]
         facts.need(len(every), "The screening has found no important factor.")
         every, warning = every.rename(columns={"effect": "coefficient"}), conclusion.warning
         clear = np.ones(len(every), dtype=bool)
@@ -91,7 +91,7 @@ def effects(result: Result, output: str | None = None) -> go.Figure:
             + facts.thinning(result)
         )
         warning = influence.polynomial_warning(result, name)
-    table = every.head(2 * _MOST_ROWS if facts.kind(result) == "bifurcation" else _MOST_ROWS)
+    table = every.head(_MOST_ROWS if measured is None else 2 * _MOST_ROWS)
     size, low, high = (table[column].to_numpy() for column in ("coefficient", "low", "high"))
     figure = go.Figure()
     figure.add_bar(
@@ -262,7 +262,7 @@ def tree(result: Result, output: str | None = None) -> go.Figure:
 
 def screening(result: Result) -> go.Figure:
     """The path of a screening: each group of factors that was tested, below its parent."""
-    facts.need(facts.kind(result) == "bifurcation", "Only a screening has a path.")
+    facts.need(facts.spread(result) == "corners", "Only a screening has a path.")
     conclusion: Any = result.conclusion
     path = conclusion.path
     facts.need(path["effect"].notna().any(), "The screening has not tested a group yet.")

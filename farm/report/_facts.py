@@ -12,6 +12,7 @@ import numpy as np
 from farm._siblings import designs
 from farm.common.rows import Floats, Ints
 from farm.core.caveats import caveat
+from farm.core.strategy import Spread
 from farm.errors import InputError
 from farm.result import Result
 from farm.stats.sample import Summary
@@ -111,13 +112,13 @@ def sampling(count: int, most: int = MOST_DRAWN) -> str:
     return f" Shown are a random {most:,} of the {count:,} points." if count > most else ""
 
 
-def kind(result: Result) -> str:
-    return str(result.ledger.experiment.strategy["kind"])
+def spread(result: Result) -> Spread:
+    return result.strategy.presentation.spread
 
 
 def focus(result: Result) -> str:
     """The output that the strategy works on."""
-    named = result.ledger.experiment.strategy.get("output")
+    named = result.strategy.presentation.output
     known = named in result.history.values or named in result.outputs
     return result.history.output(named if known else None)
 
@@ -145,14 +146,14 @@ def varies(result: Result, output: str) -> bool:
 def compares(result: Result, output: str) -> bool:
     """Whether the points are scenarios to set side by side, rather than samples of a surface."""
     means = point_means(result, output)
-    if len(means) < 2 or kind(result) == "bifurcation":
+    if len(means) < 2 or spread(result) == "corners":
         return False
-    if kind(result) == "select_best" or not numeric(result):
+    if spread(result) == "scenarios" or not numeric(result):
         return True
-    if kind(result) != "fixed" or not (means.n > 1).any() or len(means) > 24:
+    if spread(result) not in ("design", "listed") or not (means.n > 1).any() or len(means) > 24:
         return False
     factors = result.history.region.factors.values()
-    by_hand = not isinstance(result.ledger.experiment.strategy["design"], str)
+    by_hand = spread(result) == "listed"
     few = level_counts(result, output).max() <= 6
     return bool(few or by_hand or all(isinstance(each, designs.Choice) for each in factors))
 
@@ -182,9 +183,9 @@ def why_no_kriging(result: Result, output: str) -> str | None:
     region, points = result.history.region, len(point_means(result, output))
     if not region.k:
         return "No factor varies, so there is no metamodel."
-    if kind(result) == "select_best":
+    if spread(result) == "scenarios":
         return "The scenarios are compared by their runs, without a metamodel."
-    if kind(result) == "bifurcation":
+    if spread(result) == "corners":
         return "Screening runs only corners of the region, which do not support a metamodel."
     if points < 3:
         return "A metamodel needs successful runs at three points or more."

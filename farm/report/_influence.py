@@ -44,9 +44,14 @@ def coefficients(result: Result, output: str) -> pd.DataFrame:
     return table
 
 
+def own_effects(result: Result) -> pd.DataFrame | None:
+    """Corners bear no metamodel, but the strategy that ran them may have measured the effects."""
+    return result.conclusion.effects if facts.spread(result) == "corners" else None
+
+
 def _need_polynomial(result: Result, output: str) -> None:
     region = result.history.region
-    usable = region.k > 1 and facts.kind(result) not in ("select_best", "bifurcation")
+    usable = region.k > 1 and facts.spread(result) not in ("scenarios", "corners")
     usable = usable and len(facts.point_means(result, output)) > 2 and facts.varies(result, output)
     reason = facts.why_no_kriging(result, output) or "Ranking effects takes two factors or more."
     facts.need(usable, reason)
@@ -117,9 +122,7 @@ def weights(result: Result, output: str) -> Floats:
     names = result.history.region.names
     found = np.zeros(len(names))
     try:
-        if facts.kind(result) == "bifurcation":
-            table = result.conclusion.table
-            assert table is not None
+        if (table := own_effects(result)) is not None:
             found = table["effect"].reindex(names).fillna(0).to_numpy() ** 2
         elif not has_indices(result, output):
             for term, size in coefficients(result, output)["coefficient"].items():

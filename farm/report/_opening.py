@@ -10,6 +10,7 @@ import pandas as pd
 from farm import analysis
 from farm._siblings import designs
 from farm.common.text import counted
+from farm.core.strategy import tally
 from farm.report import _facts as facts
 from farm.report import _influence as influence
 from farm.report._record import what_failed, what_was_run
@@ -42,22 +43,22 @@ def opening(
         parts["What failed"] = [Finding(what_failed(result, status), status["failed"] > 0)]
     if not outputs:
         return parts
-    kind, region = facts.kind(result), result.history.region
-    if region.k and kind not in ("bifurcation", "select_best"):
+    spread, region = facts.spread(result), result.history.region
+    if region.k and spread not in ("corners", "scenarios"):
         parts["How far to trust it"] = _each(result, outputs, _trust) + _gaps(result)
     # The conclusion of a selection speaks for its own output.
-    outputs = [name for name in outputs if kind != "select_best" or name != facts.focus(result)]
-    if outputs and kind != "bifurcation":
-        ranked = region.k > 1 and kind != "select_best"
+    outputs = [name for name in outputs if spread != "scenarios" or name != facts.focus(result)]
+    if outputs and spread != "corners":
+        ranked = region.k > 1 and spread != "scenarios"
         parts["Which factors matter" if ranked else "What it shows"] = _each(
             result, outputs, _answer
         )
-    if kind not in ("sequential", "fixed"):
+    summary = result.conclusion.summary
+    if result.strategy.presentation.answers:
         # The strategy was asked a question, and its answer is what the reader came for.
-        summary = result.conclusion.summary
         return {"Conclusion": [Finding(summary, "Warning" in summary)], **parts}
-    # The first sentence of these strategies counts the runs, which is done above.
-    if rest := result.conclusion.summary.partition(". ")[2]:
+    # The runs are counted above.
+    if rest := summary.removeprefix(tally(result.history)).strip():
         parts["What the strategy concluded"] = [Finding(rest, "Warning" in rest)]
     return parts
 

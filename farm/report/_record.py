@@ -21,13 +21,6 @@ _STATES = {
     "complete": "It is complete.",
     "failed": "It stopped on an error.",
 }
-_PURPOSES = {
-    "sequential": "Each run went where it would most improve the metamodel.",
-    "fixed": "The points were fixed in advance.",
-    "bifurcation": "The runs were chosen to find the few factors that matter.",
-    "select_best": "The runs were chosen to select the best scenario.",
-    "optimize": "The runs were chosen to find the best point.",
-}
 _FAILURES = {"error": "with an error", "timeout": "by timing out", "crash": "by crashing"}
 
 
@@ -63,8 +56,8 @@ def what_was_run(result: Result, facts: Mapping[str, Any]) -> str:
         sentences = [f"No run has finished yet. The experiment is {varying}."]
     if not result.ledger.events:
         return sentences[0]
-    if names and facts["runs"] and facts["strategy"] in _PURPOSES:
-        sentences.append(_PURPOSES[facts["strategy"]])
+    if names and facts["runs"] and (purpose := result.strategy.presentation.purpose):
+        sentences.append(purpose)
     if facts["model_seconds"]:
         sentences.append(f"The model took {duration(facts['model_seconds'])} in all.")
     sentences.append(_STATES[facts["state"]].replace("It ", "The experiment ", 1))

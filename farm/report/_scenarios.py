@@ -26,7 +26,7 @@ def means(result: Result, output: str | None = None) -> go.Figure:
     table = analysis.means(result, name).loc[point]
     mean, low, high = (table[column].to_numpy() for column in ("mean", "low", "high"))
     groups = [("", style.BLUE, np.ones(len(point), dtype=bool))]
-    if facts.kind(result) == "select_best":
+    if facts.spread(result) == "scenarios":
         conclusion: Any = result.conclusion
         kept = [result.history.region.encode(each) for each in conclusion.contenders]
         inside = np.isin(point, [result.history.find(each)[0] for each in kept])
@@ -92,8 +92,8 @@ def _scenarios(result: Result, output: str) -> tuple[Ints, dict[str, Any], str]:
     every, most = facts.point_means(result, output), facts.MOST_SCENARIOS
     facts.need(len(every) > 1, "A comparison needs successful runs of two scenarios or more.")
     order, note = np.argsort(every.mean, kind="stable"), ""
-    selecting = facts.kind(result) == "select_best" and output == facts.focus(result)
-    if selecting and result.ledger.experiment.strategy.get("goal") == "max":
+    selecting = facts.spread(result) == "scenarios" and output == facts.focus(result)
+    if selecting and result.strategy.presentation.maximises:
         order = order[::-1]
     if len(order) > most:
         order = order[:most] if selecting else np.append(order[: most // 2], order[-most // 2 :])

@@ -127,8 +127,9 @@ def contours(
     if not plane.held:
         for panel in (1, 2):
             figure.add_trace(plane.points(), 1, panel)
-    if facts.kind(result) == "optimize" and (best := result.conclusion.best):
-        x, y = (best[result.history.region.names[j]] for j in plane.columns)
+    best = result.conclusion.best or {}
+    x, y = (best.get(result.history.region.names[j]) for j in plane.columns)
+    if x is not None and y is not None:
         star = {"symbol": "star", "size": 19, "color": style.ORANGE, "line": {"width": 1.5}}
         figure.add_scatter(x=[x], y=[y], mode="markers", marker=star, name="Best point")
     plane.label(figure)

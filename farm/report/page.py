@@ -7,7 +7,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from datetime import datetime
-from importlib import metadata, resources
+from importlib import resources
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
+from farm import __version__
 from farm.files.whole import write_whole
 from farm.metamodels.threads import on_one_thread
 from farm.report import _checks, _course, _effects, _robust, _scenarios, _slices, _surface
@@ -22,6 +23,7 @@ from farm.report import _facts as facts
 from farm.report import _record as record
 from farm.report._influence import check_of, has_indices
 from farm.report._opening import opening
+from farm.report._own import adopted, by_name, own_figures
 from farm.report._words import number, points_text, shorten
 from farm.report.status import status
 from farm.result import Result
@@ -55,7 +57,7 @@ def _render(result: Result) -> str:
         title=record.title(result, state),
         store=result.store and result.store.resolve().name,
         written=datetime.now().astimezone().strftime("%Y-%m-%d %H:%M %Z"),
-        version=metadata.version("simfarm"),
+        version=__version__,
         opening=opening(result, state, outputs),
         other_outputs=names[MOST_OUTPUTS:],
         tabs={name: sections for name, sections in tabs.items() if sections},
@@ -78,7 +80,7 @@ def _asset(name: str) -> str:
 
 def _contents(result: Result, output: str) -> Iterator[tuple[str, Draw]]:
     """The figures that may suit an output, each under its section. Each can still decline."""
-    region, kind = result.history.region, facts.kind(result)
+    region, spread = result.history.region, facts.spread(result)
     kriged = not facts.why_no_kriging(result, output)
     if len(facts.point_means(result, output)) == 1:
         yield "The runs", _scenarios.histogram
@@ -91,27 +93,32 @@ def _contents(result: Result, output: str) -> Iterator[tuple[str, Draw]]:
         yield from (("The metamodel", draw) for draw in (_surface.contours, _surface.surface))
     elif kriged:
         yield "The metamodel", _slices.sliding
-    if region.k > 1 and kind != "select_best":
+    if region.k > 1 and spread != "scenarios":
         shared = has_indices(result, output)
         yield "What matters", _effects.sobol if shared else _effects.effects
         if shared and not _surface.has_curve(result) and not check_of(result, output).warning:
             yield "What matters", _effects.interactions
-        if kind != "bifurcation":
+        if spread != "corners":
             yield from (("What matters", draw) for draw in (_effects.tree, _scenarios.parallel))
             if len({factor.role for factor in region.factors.values()}) > 1:
                 yield "Robustness", _robust.robust_loss
-    if kind not in ("select_best", "bifurcation") and (kriged or region.k > 1):
+    if spread not in ("scenarios", "corners") and (kriged or region.k > 1):
         checks: list[Draw] = [_checks.cross_validation, _checks.residuals]
         checks += [_checks.noise, _checks.variogram] if kriged else []
         yield from (("Checks of the metamodel", draw) for draw in checks)
 
 
 def _shared_contents(result: Result) -> Iterator[tuple[str, Draw]]:
-    section, kind = "How the experiment went", facts.kind(result)
-    if len(result.outputs) > 1 and kind != "bifurcation":
+    section, spread = "How the experiment went", facts.spread(result)
+    own = own_figures(result)
+    yield from (
+        ("The strategy's figures", adopted(each)) for each in own if not isinstance(each, str)
+    )
+    if len(result.outputs) > 1 and spread != "corners":
         yield "The outputs together", _scenarios.scatter
-    if result.history.region.k:
-        yield section, _effects.screening if kind == "bifurcation" else _course.design
+    if result.history.region.k and spread != "corners":
+        yield section, _course.design
+    yield from ((section, by_name(each)) for each in own if isinstance(each, str))
     if any("error" in note for note in result.ledger.notes):
         yield section, _course.convergence
     if result.ledger.events:
@@ -162,21 +169,21 @@ class _Figures:
 
 
 def _conclusion_table(result: Result) -> dict[str, Any] | None:
-    if not result.outputs or (table := result.conclusion.table) is None:
+    if not result.outputs or (table := result.conclusion.digest) is None:
         return None
-    if facts.kind(result) == "bifurcation":
-        table = table[table["verdict"] != "unimportant"].drop(columns="step")
     table = table.replace([math.inf, -math.inf], math.nan).dropna(axis="columns", how="all")
     if table.empty:
         return None
-    rows = table.head(_MOST_ROWS).reset_index(allow_duplicates=True)
+    # An index that merely counts the rows tells a reader nothing.
+    counting = isinstance(table.index, pd.RangeIndex) and not table.index.name
+    rows = table.head(_MOST_ROWS).reset_index(drop=counting, allow_duplicates=True)
     return {
         "columns": [
             str(name).replace("_", " ") if name in table else name for name in rows.columns
         ],
         "rows": [list(map(_cell, row)) for row in rows.itertuples(index=False, name=None)],
         "more": len(table) - len(rows),
-        "sequential": facts.kind(result) != "optimize",
+        "caption": result.conclusion.caption,
     }
 
 

@@ -13,19 +13,20 @@ from pathlib import Path
 from platform import python_version
 from typing import Any
 
+from farm import __version__
 from farm.core.ledger import Ledger
 from farm.errors import FarmError
 from farm.store.arrays import PARTIAL, group_metadata, sync_folder, write_all
 from farm.store.layout import BOOKS, FORMAT_VERSION, Column, columns
 from farm.store.lock import Lock
 
-_PACKAGES = ("simfarm", "numpy", "scipy", "scikit-learn", "distributed", "xarray", "zarr")
+_PACKAGES = ("numpy", "scipy", "scikit-learn", "distributed", "xarray", "zarr")
 _LONGEST_SETTING = 10_000
 
 
 @cache
 def package_versions() -> dict[str, str]:
-    found = {"python": python_version()}
+    found = {"python": python_version(), "simfarm": __version__}
     for package in _PACKAGES:
         try:
             found[package] = version(package)

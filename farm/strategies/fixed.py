@@ -10,7 +10,7 @@ from farm.common.rows import Floats, Ints, distinct_rows
 from farm.common.settings import Count, Positive, Probability
 from farm.common.text import percent
 from farm.core.history import History
-from farm.core.strategy import Conclusion, Planner, Proposal, Stop
+from farm.core.strategy import Conclusion, Planner, Presentation, Proposal, Stop
 from farm.errors import InputError
 from farm.strategies.on_design import OnDesign
 from farm.strategies.precision import more_replicates
@@ -80,6 +80,14 @@ class Fixed(OnDesign):
         if not budget or not open_size or "stacks" in self.options:
             return None
         return max(budget // self.replicates, 1)
+
+    @property
+    def presentation(self) -> Presentation:
+        return Presentation(
+            "The points were fixed in advance.",
+            "design" if self.named else "listed",
+            output=self.output,
+        )
 
     def planner(self, history: History) -> Planner:
         return _FixedPlanner(self, history)

@@ -68,7 +68,8 @@ def read(tmp_path):
 )
 def test_the_page_says_and_shows_what_fits(read, case, figures, sentences):
     shown = read(case())
-    assert shown.figures == figures.split()
+    # Any two runs have times, and so a timeline.
+    assert shown.figures == ([*figures.split(), "timeline"] if figures else [])
     for sentence in sentences:
         assert sentence in shown.opening
 

@@ -6,6 +6,7 @@ import designs
 from farm.core.experiment import Experiment
 from farm.core.ledger import Ledger
 from farm.core.strategy import Stop
+from farm.core.vetting import vetted_planner
 from farm.engine.model.calling import Caller, check_signature
 from farm.engine.pool import batch_of
 from farm.result import Result
@@ -48,7 +49,7 @@ def drive(
     )
     ledger = after.ledger if after else Ledger(experiment)
     ledger.begin(experiment)
-    planner = strategy.planner(ledger.history())
+    planner = vetted_planner(strategy, ledger.history())
     queue = ledger.pending_tickets().tolist()
     shuffle = None if arrival is None else np.random.default_rng(arrival)
     limit, stop = budget or np.inf, None
@@ -73,9 +74,9 @@ def drive(
         _run(caller, ledger, np.array(tickets))
         if restart_every and len(ledger.runs) % restart_every == 0:
             ledger.settle()
-            planner, stop = strategy.planner(ledger.history()), None
+            planner, stop = vetted_planner(strategy, ledger.history()), None
     ledger.log("stop", reason=stop.reason if stop and not queue else "budget", detail="")
-    return Result(ledger)
+    return Result(ledger, strategy=strategy)
 
 
 def _run(caller, ledger, tickets):

@@ -171,7 +171,9 @@ class Coordinator:
             return
         self._waiting = not event.answer
         if self._waiting and not self._owed and not self._news:
-            raise RuntimeError("The strategy waits for a run, but none is pending.")
+            raise FarmError(
+                "The strategy waits for a run, but none is pending. Propose some, or stop."
+            )
         for proposal in event.answer:
             self._admit(self.ledger.add(proposal), stored=False)
             self._dirty, self._all_planned = True, bool(proposal.note.get("last"))

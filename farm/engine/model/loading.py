@@ -26,23 +26,23 @@ def refuse_while_loading() -> None:
         )
 
 
-def load(reference: str, folder: Path) -> Callable[..., Any]:
-    """The function in a file or a module; either may lie in `folder`."""
+def load(reference: str, folder: Path, what: str = "model") -> Callable[..., Any]:
+    """The function or class in a file or a module; either may lie in `folder`."""
     source, _, name = reference.rpartition(":")
     if not source or not name:
         raise InputError(
-            f'The model "{reference}" should name a file or a module and a function in it, '
+            f'The {what} "{reference}" should name a file or a module and a function in it, '
             'as in "model.py:queue".'
         )
     is_file = source.endswith(".py")
     if is_file and not (folder / source).is_file():
-        raise InputError(f"The model's file {folder / source} does not exist. Check its path.")
+        raise InputError(f"The {what}'s file {folder / source} does not exist. Check its path.")
     make_importable(folder)
     _loading.append(source)
     try:
         module = _run_file(folder / source) if is_file else importlib.import_module(source)
     except (Exception, SystemExit) as error:
-        raise InputError(f"The model {reference} cannot be loaded:\n{explain(error)}") from None
+        raise InputError(f"The {what} {reference} cannot be loaded:\n{explain(error)}") from None
     finally:
         _loading.pop()
     if source == "simulators" and not hasattr(module, name):

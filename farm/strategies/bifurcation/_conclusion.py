@@ -1,6 +1,7 @@
 """What a screening has found: a verdict and a bound for each factor, and the path to them."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from farm.core.strategy import Conclusion
 from farm.core.wording import failures, plain
 from farm.strategies.bifurcation._layout import Group
 from farm.strategies.bifurcation._tree import GroupTree, ScreeningRules
+from farm.strategies.paired import AT_THE_VERDICT
 
 _RANK = {"important": 0, "open": 1, "failed": 2, "unimportant": 3}
 
@@ -23,6 +25,18 @@ class Screening(Conclusion):
     """A row per group that was tested, each after the group that it was split from."""
     warning: str | None
     """What contradicts the factors' signs, if anything does."""
+
+    caption: ClassVar[str] = AT_THE_VERDICT
+
+    @property
+    def digest(self) -> pd.DataFrame:
+        assert self.table is not None
+        return self.table[self.table["verdict"] != "unimportant"].drop(columns="step")
+
+    @property
+    def effects(self) -> pd.DataFrame:
+        assert self.table is not None
+        return self.table[["effect", "low", "high"]]
 
     def __repr__(self) -> str:
         assert self.table is not None

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 from farm.common.settings import Count, Number, Positive, Probability
 from farm.core.history import History
-from farm.core.strategy import Planner, Strategy
+from farm.core.strategy import Planner, Presentation, Strategy
 from farm.errors import InputError
 from farm.strategies.bifurcation._layout import Layout
 from farm.strategies.bifurcation._planner import ScreeningPlanner
@@ -74,6 +74,16 @@ class Bifurcation(Strategy):
     def prefers_common_random_numbers(self) -> bool:
         return True
 
+    @property
+    def presentation(self) -> Presentation:
+        return Presentation(
+            "The runs were chosen to find the few factors that matter.",
+            "corners",
+            answers=True,
+            quick=True,
+            output=self.output,
+        )
+
     def planner(self, history: History) -> Planner:
         layout = Layout(history.region, self.mirror)
         layout.check()
@@ -87,6 +97,9 @@ class Bifurcation(Strategy):
         if screening.warning:
             warnings.warn(screening.warning, stacklevel=4)  # where `result.conclusion` is read
         return screening
+
+    def figures(self, history: History) -> list[str]:
+        return ["screening"]
 
     @property
     def _rules(self) -> ScreeningRules:

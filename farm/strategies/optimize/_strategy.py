@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 from farm.common.settings import Count, Number, Probability, check_keys, checked
 from farm.core.history import History
-from farm.core.strategy import Planner, Strategy
+from farm.core.strategy import Planner, Presentation, Strategy
 from farm.errors import InputError
 
 if TYPE_CHECKING:
@@ -62,6 +62,15 @@ class Optimize(Strategy):
     @property
     def needs_limit(self) -> bool:
         return True
+
+    @property
+    def presentation(self) -> Presentation:
+        return Presentation(
+            "The runs were chosen to find the best point.",
+            answers=True,
+            output=self.output,
+            maximises=self.goal == "max",
+        )
 
     def planner(self, history: History) -> Planner:
         from farm.strategies.optimize._planner import OptimizePlanner

@@ -9,11 +9,11 @@ from farm.common.rows import Floats, Ints, distinct_rows
 from farm.common.settings import Count, Positive, Probability
 from farm.common.text import counted, listed, percent
 from farm.core.history import History
-from farm.core.strategy import Conclusion, Planner, Proposal, Stop
+from farm.core.strategy import Conclusion, Planner, Presentation, Proposal, Stop
 from farm.core.wording import by_factors, failures, named, plain
 from farm.errors import InputError
 from farm.strategies.on_design import OnDesign
-from farm.strategies.paired import Replicates, estimate, least_variance, whole
+from farm.strategies.paired import AT_THE_VERDICT, Replicates, estimate, least_variance, whole
 from farm.strategies.select_best._race import RaceRules, Standing, race
 
 if TYPE_CHECKING:
@@ -28,6 +28,7 @@ class Selection(Conclusion):
 
     contenders: list[dict[str, Any]]
     """The factor values of the scenarios that may still be the best."""
+    caption: ClassVar[str] = AT_THE_VERDICT
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -93,6 +94,17 @@ class SelectBest(OnDesign):
     @property
     def prefers_common_random_numbers(self) -> bool:
         return True
+
+    @property
+    def presentation(self) -> Presentation:
+        return Presentation(
+            "The runs were chosen to select the best scenario.",
+            "scenarios",
+            answers=True,
+            quick=True,
+            output=self.output,
+            maximises=self.goal == "max",
+        )
 
     def planner(self, history: History) -> Planner:
         return _SelectionPlanner(self, _scenarios(self, history))

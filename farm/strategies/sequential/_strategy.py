@@ -6,7 +6,7 @@ from typing import ClassVar
 from farm.common.settings import Count, Positive, Probability
 from farm.common.text import percent
 from farm.core.history import History
-from farm.core.strategy import Conclusion, Planner, Strategy
+from farm.core.strategy import Conclusion, Planner, Presentation, Strategy
 from farm.errors import InputError, suggest
 
 CRITERIA = ("imse", "bootstrap", "jackknife", "variance")
@@ -110,6 +110,14 @@ class Sequential(Strategy):
     @property
     def needs_limit(self) -> bool:
         return not (self.accuracy or self.points)
+
+    @property
+    def presentation(self) -> Presentation:
+        return Presentation(
+            "Each run went where it would most improve the metamodel.",
+            output=self.output,
+            accuracy=self.accuracy,
+        )
 
     def planner(self, history: History) -> Planner:
         from farm.strategies.steering.pace import Paced

@@ -13,7 +13,7 @@ import pytest
 import farm
 from tests.processes import runs_of, stored, until
 
-DEPLOY = Path(__file__).parents[2] / "deploy"
+DEPLOY = Path(__file__).parents[3] / "deploy"
 _conf = Path(os.environ.get("SLURM_CONF", "none"))
 pytestmark = pytest.mark.skipif(
     not (shutil.which("sbatch") and _conf.is_file() and "ClusterName=local" in _conf.read_text()),

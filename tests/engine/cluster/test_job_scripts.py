@@ -8,7 +8,7 @@ import pytest
 from farm.engine.cluster.job_scripts import JobScripts
 from farm.engine.cluster.profiles import cluster_settings
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 SLURM = {"kind": "slurm", "cores": 8, "memory": "8GB"}
 
 
