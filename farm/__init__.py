@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from farm import analysis, report
     from farm.api import replay, run
     from farm.core.history import History
+    from farm.core.outputs import Output
     from farm.core.strategy import Conclusion, Proposal, Stop, Strategy
     from farm.errors import FarmError, InputError
     from farm.metamodels.kriging import Kriging
@@ -40,6 +41,7 @@ __all__ = [
     "Integer",
     "Kriging",
     "Optimize",
+    "Output",
     "Polynomial",
     "Proposal",
     "Result",
@@ -65,6 +67,7 @@ _HOMES = {
     "InputError": "errors",
     "Kriging": "metamodels.kriging",
     "Optimize": "strategies.optimize",
+    "Output": "core.outputs",
     "Polynomial": "metamodels.polynomial",
     "Proposal": "core.strategy",
     "Result": "result",

@@ -17,6 +17,7 @@ from farm._siblings import designs
 from farm.common.settings import Positive, checked
 from farm.core.experiment import Experiment
 from farm.core.names import check_factor_names
+from farm.core.outputs import Output
 from farm.core.strategy import Strategy
 from farm.core.wording import plain
 from farm.engine.cluster.profiles import cluster_settings
@@ -48,6 +49,7 @@ def run(
     common_random_numbers: bool | None = None,
     retry: bool = False,
     progress: bool = True,
+    outputs: Mapping[str, Output] | None = None,
 ) -> Result:
     """Run an experiment, or carry on with the one in `store`.
 
@@ -85,6 +87,8 @@ def run(
         Do the store's failed runs again, with their own seeds.
     progress
         Show progress on standard error.
+    outputs
+        Units and bounds, as in `{"wait": farm.Output(unit="min", low=0)}`.
 
     Examples
     --------
@@ -106,6 +110,7 @@ def run(
         seed=seed,
         timeout=timeout,
         ratios=ratios or {},
+        outputs=outputs or {},
     )
     launch.retry, launch.progress = retry, progress
     return Result(launch.run("Make the same call again to resume."), launch.store, launch.strategy)

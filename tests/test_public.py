@@ -39,7 +39,7 @@ ANSWERS = "Advice EmpiricalVariogram History Quality Result RobustPolicy Tree Va
 # Members that simfarm's packages use among themselves. They may change.
 INTERNAL = {
     "Conclusion": "caption digest effects",
-    "History": "as_of check_outputs ratio_parts without_pending",
+    "History": "as_of check_bounds check_outputs ratio_parts without_pending",
     "Polynomial": "fit_points regression",
     "Result": "strategy",
     "Strategy": "from_settings named_outputs presentation resolve settings",

@@ -24,7 +24,7 @@ _SETTINGS = (
     "constraints",
     "common_random_numbers",
 )
-_TABLES = ("factors", "strategy", "ratios", "cluster")
+_TABLES = ("factors", "strategy", "ratios", "cluster", "outputs")
 
 
 def read_file(file: Path) -> dict[str, Any]:
@@ -34,7 +34,7 @@ def read_file(file: Path) -> dict[str, Any]:
     table = read_toml(file)
     with users_input(file):
         check_keys(table, ("model", *_SETTINGS, *_TABLES), "The file")
-        for name in _TABLES[:-1]:
+        for name in (each for each in _TABLES if each != "cluster"):
             if not isinstance(table.setdefault(name, {}), dict):
                 raise InputError(f"{name} should be a table. Write [{name}] above its keys.")
         for name in ("strategy", "cluster"):

@@ -76,6 +76,7 @@ def fit(
         keys = read_file(experiment)
         described = {key: keys[key] for key in _DESCRIBING if key in keys}
         described["ratios"] = {k: parts for k, parts in keys["ratios"].items() if k in output}
+        described["declared"] = {k: each for k, each in keys["outputs"].items() if k in output}
     described |= {"decimal": decimal, "encoding": encoding, "sheet": sheet}
     result, labels = load(table, output, **described)
     if json and list(result.factors) != sorted(result.factors):

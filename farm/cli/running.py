@@ -91,6 +91,7 @@ def resume(
         seed=stored.seed,
         timeout=stored.timeout if timeout is None else timeout,
         ratios=stored.ratios,
+        outputs=stored.outputs,
     )
     _carry_out(launch, retry, quiet)
 

@@ -7,6 +7,8 @@ from typing import Any
 
 from farm._siblings import designs
 from farm.common.settings import Count, Positive, Whole, check_fields
+from farm.core import outputs
+from farm.core.outputs import Output
 from farm.errors import InputError
 
 # These describe a factor without changing what any run means.
@@ -26,18 +28,21 @@ class Experiment:
     common_random_numbers: bool = False
     ratios: dict[str, tuple[str, str]] = field(default_factory=dict)
     cluster: Mapping[str, Any] | None = None
+    outputs: Mapping[str, Output] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        check_fields(self, skip=("region", "strategy", "model", "cluster"))
+        check_fields(self, skip=("region", "strategy", "model", "cluster", "outputs"))
+        object.__setattr__(self, "outputs", outputs.declarations(self.outputs))
 
     def to_json(self) -> dict[str, Any]:
         rest = {name: value for name, value in vars(self).items() if name != "region"}
+        rest["outputs"] = {name: outputs.to_json(each) for name, each in self.outputs.items()}
         # The round trip turns tuples into lists, so that a stored experiment equals a live one.
         return dict(json.loads(json.dumps({**rest, **self.region.to_json()})))
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "Experiment":
-        rest = {name: stored[name] for name in cls.__dataclass_fields__ if name != "region"}
+        rest = {name: stored[name] for name in cls.__dataclass_fields__ if name in stored}
         region = {name: value for name, value in stored.items() if name not in rest}
         return cls(designs.Region.from_json(region), **rest)
 

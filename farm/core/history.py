@@ -1,7 +1,8 @@
 """What an experiment has done so far: all that a strategy or an analysis sees."""
 
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from farm._siblings import designs
 from farm.common.rows import Floats, Ints, find_rows, run_keys
+from farm.core.outputs import Output
 from farm.errors import InputError, suggest
 from farm.stats.sample import Sample, Summary
 
@@ -57,6 +59,7 @@ class History:
     """The number of the present strategy's first choice. Earlier ones were another's."""
     notes: Sequence[Mapping[str, Any]]
     """The note of each choice that the present strategy has made."""
+    _declared: Mapping[str, Output] = field(default_factory=dict)
 
     @property
     def next_choice(self) -> int:
@@ -105,8 +108,26 @@ class History:
 
     def check_outputs(self, names: Iterable[str]) -> None:
         """Refuse names that the model lacks, once a run has shown which it has."""
-        for name in names if self.values else ():
+        for name in [*names, *self._declared] if self.values else ():
             self.output(name)
+
+    def declared(self, output: str | None = None) -> Output:
+        """What the user has said of an output, less any bound that a run contradicts."""
+        name = self.output(output)
+        given = self._declared.get(name, Output())
+        dropped: dict[str, Any] = dict.fromkeys(self._beyond(name))
+        return replace(given, **dropped)
+
+    def check_bounds(self) -> None:
+        """Warn of runs that lie beyond what was declared."""
+        for name, given in self._declared.items():
+            for side, values in self._beyond(name).items():
+                warnings.warn(
+                    f'The output "{name}" is declared with {side} = {getattr(given, side):g}, but '
+                    f"{len(values):,} of its values lie beyond that, such as {values[0]:g}. The "
+                    "bound is not used. Correct it, or the model.",
+                    stacklevel=4,
+                )
 
     def usable(self, output: str | None = None) -> NDArray[np.bool_]:
         """Which finished runs count for an output: those that gave a finite value of it.
@@ -165,6 +186,15 @@ class History:
     @cached_property
     def _order(self) -> Ints:
         return np.argsort(self.finished.key())
+
+    def _beyond(self, name: str) -> dict[str, Floats]:
+        """The values beyond each declared bound that has any. A run has no value of a ratio."""
+        given, values = self._declared.get(name, Output()), self.values.get(name, np.empty(0))
+        found = {
+            "low": values[values < (-np.inf if given.low is None else given.low)],
+            "high": values[values > (np.inf if given.high is None else given.high)],
+        }
+        return {side: each for side, each in found.items() if len(each)}
 
     def _observed(self, name: str, usable: NDArray[np.bool_]) -> Observations:
         rows, runs = self._order[usable[self._order]], self.finished

@@ -119,6 +119,7 @@ class Ledger:
             pending=_runs(self.plan).take(self.pending_tickets()),
             first_choice=self._first_choice,
             notes=self.present_notes,
+            _declared=experiment.outputs,
         )
 
     def pending_tickets(self) -> Ints:

@@ -95,6 +95,7 @@ class Launch:
                 safe = f"{writer.runs:,} runs are safe in {self.store}"
                 print(f"Interrupted. {safe}. {how_to_resume}", file=sys.stderr)
             interrupts.end_program()
+        ledger.history().check_bounds()
         return ledger
 
     def check(self) -> None:

@@ -19,6 +19,7 @@ from farm.core.experiment import Experiment
 from farm.core.ledger import Ledger
 from farm.core.names import RUN_COLUMNS, check_distinct
 from farm.core.outcome import ERROR, OK
+from farm.core.outputs import Output
 from farm.errors import InputError, suggest, users_input
 from farm.files.tables import read_table
 from farm.result import Result
@@ -39,6 +40,7 @@ def from_table(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    outputs: Mapping[str, Output] | None = None,
 ) -> Result:
     """A result from a table with a row per run; rows with equal factors are replicates.
 
@@ -46,10 +48,11 @@ def from_table(
     name the ratio. `factors` names other columns, or describes them as `farm.run` takes them; by
     default they are all the rest. `common_random_numbers` are assumed if points share a `seed`.
     Runs then pair up by that column, by `replicate`, or else by their order within each point.
-    `decimal`, `encoding` and `sheet` settle an ambiguous file.
+    `decimal`, `encoding` and `sheet` settle an ambiguous file. `outputs` is as in `farm.run`.
     """
-    reading = {"decimal": decimal, "encoding": encoding, "sheet": sheet}
-    return load(table, output, factors, constraints, ratios, common_random_numbers, **reading)[0]
+    reading: dict[str, Any] = {"decimal": decimal, "encoding": encoding, "sheet": sheet}
+    described = factors, constraints, ratios, common_random_numbers, outputs
+    return load(table, output, *described, **reading)[0]
 
 
 def load(
@@ -59,13 +62,14 @@ def load(
     constraints: Any = (),
     ratios: Mapping[str, tuple[str, str]] | None = None,
     common_random_numbers: bool | None = None,
+    declared: Mapping[str, Output] | None = None,
     **reading: Any,
 ) -> tuple[Result, pd.DataFrame]:
     """`from_table`, and those of the table's columns that label its runs."""
     named = [output] if isinstance(output, str) else list(output)
-    declared = checked("ratios", ratios or {}, dict[str, tuple[str, str]])
+    given = checked("ratios", ratios or {}, dict[str, tuple[str, str]])
     ratios = {
-        name: parts for name, parts in declared.items() if name in named or set(parts) <= set(named)
+        name: parts for name, parts in given.items() if name in named or set(parts) <= set(named)
     }
     outputs = list(dict.fromkeys(part for name in named for part in ratios.get(name, [name])))
     factors = [factors] if isinstance(factors, str) else factors
@@ -79,7 +83,8 @@ def load(
         strategy = {"kind": "fixed", "design": "lhs"}
         labels = frame[[name for name in LABELS if name in frame]]
         labels = labels.drop(columns=[*outputs, *region.names], errors="ignore")
-        ledger = _ledger(frame, outputs, Experiment(region, strategy, ratios=dict(ratios)))
+        experiment = Experiment(region, strategy, ratios=dict(ratios), outputs=declared or {})
+        ledger = _ledger(frame, outputs, experiment)
     _pair(ledger, labels, common_random_numbers)
     # The reader of files has said so already, by the file's own row numbers.
     if not path and (failures := ledger.failures):
@@ -88,7 +93,10 @@ def load(
             f"Such values are left out; {len(failures):,} of the rows have one.",
             stacklevel=3,
         )
-    return Result(ledger), labels
+    result = Result(ledger)
+    result.history.check_outputs(())
+    result.history.check_bounds()
+    return result, labels
 
 
 def _read(
