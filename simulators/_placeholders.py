@@ -67,6 +67,8 @@ def fill(text: str, values: Mapping[str, object], where: str) -> str:
 
 
 def _spell(value: object, spec: str) -> str:
+    if value is None:
+        return ""
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, bool) and not spec:

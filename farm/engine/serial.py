@@ -21,7 +21,7 @@ class SerialPool:
         self, model: Model, timeout: float | None, post: Post, interrupts: Interrupts
     ) -> None:
         self._model, self._post, self._interrupts = model, post, interrupts
-        self._caller = Caller(model.function)
+        self._caller = Caller(model.function, model.objects)
         self._runner = None
         if timeout:
             from farm.engine.model.process import Runner

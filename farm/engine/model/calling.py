@@ -1,5 +1,6 @@
 """Calls a model once: gives it its random stream, and vets what it returns."""
 
+import copy
 import inspect
 import math
 import random
@@ -26,6 +27,10 @@ LONGEST_BATCH = 1.0
 """Seconds after which the rest of a batch is handed back, so that its results get stored."""
 _LONGEST_MESSAGE = 8000
 _STREAMS = ("rng", "seed")
+_BEYOND_SEEDS = 2**31
+
+Objects = Mapping[str, Mapping[Any, Any]]
+"""By factor, the levels and fixed inputs that a batch names by their labels."""
 
 
 class Batch(NamedTuple):
@@ -39,9 +44,10 @@ class Batch(NamedTuple):
 
 
 class Caller:
-    def __init__(self, model: Callable[..., Any]) -> None:
-        self._model = model
+    def __init__(self, model: Callable[..., Any], objects: Objects | None = None) -> None:
+        self._model, self._objects = model, objects or {}
         parameters = _parameters(model) or {}
+        self._defaults = defaults(model)
         self._takes_rng, self._takes_seed = (name in parameters for name in _STREAMS)
 
     def call(self, factors: dict[str, Any], seed: int) -> dict[str, float]:
@@ -51,10 +57,20 @@ class Caller:
             streams["rng"] = np.random.default_rng(seed)
         if self._takes_seed:
             streams["seed"] = seed
-        if not streams:
-            random.seed(seed)
-            np.random.seed(seed)
-        return _outputs(self._model(**factors, **streams))
+        # A library within the model may draw from these. They must not repeat the model's stream.
+        random.seed(shared := seed + _BEYOND_SEEDS if streams else seed)
+        np.random.seed(shared)
+        return _outputs(self._model(**self._arguments(factors), **streams))
+
+    def _arguments(self, factors: dict[str, Any]) -> dict[str, Any]:
+        """A factor that does not apply comes as None, and is left to its default if it has one."""
+        given = {k: x for k, x in factors.items() if x is not None or k not in self._defaults}
+        for name, objects in self._objects.items():
+            if given.get(name) in objects:
+                value = objects[given[name]]
+                # A model may well sort or empty a list, and later runs must not notice.
+                given[name] = copy.deepcopy(value) if type(value) in (list, dict, set) else value
+        return given
 
     def outcome(self, factors: dict[str, Any], seed: int) -> Outcome:
         started, clock = time.time(), time.perf_counter()
@@ -112,6 +128,12 @@ def check_signature(model: Callable[..., Any], name: str, factors: Collection[st
                 f'The model {name} needs "{key}", which it does not get by name. '
                 "Add it to the factors, or give it a default."
             )
+
+
+def defaults(model: Callable[..., Any]) -> dict[str, Any]:
+    """The values that the model's parameters have if they are not given."""
+    parameters = _parameters(model) or {}
+    return {name: x.default for name, x in parameters.items() if x.default is not x.empty}
 
 
 def _parameters(model: Callable[..., Any]) -> Mapping[str, inspect.Parameter] | None:

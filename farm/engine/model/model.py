@@ -7,7 +7,7 @@ import marshal
 import os
 import sys
 from collections.abc import Callable, Mapping
-from functools import partial
+from functools import cache, cached_property, partial
 from importlib.machinery import PathFinder
 from pathlib import Path
 from types import CodeType
@@ -17,13 +17,14 @@ import cloudpickle
 
 from farm import _siblings
 from farm.core.names import beside
-from farm.engine.model.calling import check_signature
+from farm.engine.model.calling import Objects, check_signature
 from farm.engine.model.loading import load
-from farm.engine.model.parcel import Parcel, code_with_source
+from farm.engine.model.parcel import Parcel, cached, code_with_source
 from farm.engine.model.sources import Sources, code_text, digest, own_file, own_roots, plain_text
 from farm.errors import InputError, users_input
 
 _MOST_BYTES = 200 * 2**20
+_CACHED = type(cache(int))
 
 
 class Model:
@@ -39,6 +40,7 @@ class Model:
                 "without calling it."
             )
         self._sources = Sources(self.function)
+        self.objects: Objects = {}
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any], store: Path) -> "Model":
@@ -60,8 +62,9 @@ class Model:
             return " ".join([Path(program).name, *script])
         return _name(self.function)
 
-    def bind(self, point: Mapping[str, Any], store: Path) -> None:
+    def bind(self, point: Mapping[str, Any], store: Path, objects: Objects | None = None) -> None:
         """Check that the model takes such points, and keep a program's failures by the store."""
+        self.objects = objects or {}
         if command := self._command:
             with users_input():
                 command.check(point)
@@ -95,13 +98,19 @@ class Model:
         return {"name": self.name, **found}
 
     def parcel(self) -> Parcel:
+        objects = self._pickled(self.objects, "A level or fixed input of") if self.objects else None
         if command := self._command:
-            files = _contents(self._command_files())
-            return Parcel(Path(command.folder), files=files, command=dataclasses.asdict(command))
-        parcel = Parcel(self.folder, own_roots(), _contents(sorted(self._sources.files)))
+            files, settings = _contents(self._command_files()), dataclasses.asdict(command)
+            return Parcel(Path(command.folder), files=files, command=settings, objects=objects)
+        parcel = Parcel(self.folder, own_roots(), _contents(sorted(self._files())), objects=objects)
         if self._reference:
             return dataclasses.replace(parcel, reference=self._reference)
-        return dataclasses.replace(parcel, pickled=self._pickled())
+        return dataclasses.replace(parcel, pickled=self._pickled(self.function, "The model"))
+
+    def _files(self) -> set[Path]:
+        """The user's modules that the model or its inputs need."""
+        inputs = (each for levels in self.objects.values() for each in levels.values())
+        return self._sources.files.union(*(Sources(each).files for each in inputs))
 
     @property
     def _command(self) -> "_siblings.simulators.Command | None":
@@ -112,24 +121,25 @@ class Model:
         command = self._command
         return [Path(command.folder, name) for name in command.needs()] if command else []
 
-    def _pickled(self) -> bytes:
+    def _pickled(self, thing: Any, what: str) -> bytes:
+        files = self._files()
         # A module that was loaded from a path cannot be imported by its name elsewhere.
         strays = [
             module
             for name, module in list(sys.modules.items())
             if name != "__main__"
-            and own_file(module) in self._sources.files
+            and own_file(module) in files
             and _root_of(name) is None
             and name not in cloudpickle.list_registry_pickle_by_value()
         ]
         for module in strays:
             cloudpickle.register_pickle_by_value(module)
         try:
-            _Pickler(pickled := io.BytesIO()).dump(self.function)
+            _Pickler(pickled := io.BytesIO()).dump(thing)
             return pickled.getvalue()
         except Exception as error:
             raise InputError(
-                f"The model {self.name} cannot be sent to workers: {error}. Open files and "
+                f"{what} {self.name} cannot be sent to workers: {error}. Open files and "
                 'connections inside the model, or use cluster="serial".'
             ) from None
         finally:
@@ -143,7 +153,16 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def reducer_override(self, thing: Any) -> Any:
         if isinstance(thing, CodeType):
             return code_with_source, (marshal.dumps(thing), linecache.getlines(thing.co_filename))
+        if isinstance(thing, _CACHED) and not _is_importable(thing):
+            return cached, (thing.__wrapped__, thing.cache_parameters())
+        if isinstance(thing, cached_property):  # Before Python 3.12 it holds a lock.
+            return cached_property, (thing.func,), {"attrname": thing.attrname}
         return super().reducer_override(thing)
+
+
+def _is_importable(function: Any) -> bool:
+    by_value = ("__main__", *cloudpickle.list_registry_pickle_by_value())
+    return function.__module__ not in by_value and "<locals>" not in function.__qualname__
 
 
 def _name(function: Any) -> str:

@@ -11,7 +11,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from types import CodeType, FunctionType
 from typing import Any
@@ -24,6 +24,11 @@ def code_with_source(marshalled: bytes, lines: list[str]) -> CodeType:
     code: CodeType = marshal.loads(marshalled)
     linecache.cache[code.co_filename] = len(lines), None, lines, code.co_filename
     return code
+
+
+def cached(function: Callable[..., Any], settings: dict[str, Any]) -> Callable[..., Any]:
+    """A function of a script under `functools.cache` again, which no pickle can hold."""
+    return lru_cache(maxsize=settings["maxsize"], typed=settings["typed"])(function)
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,8 @@ class Parcel:
     reference: str | None = None
     command: dict[str, Any] | None = None
     pickled: bytes | None = None
+    objects: bytes | None = None
+    """The pickled levels and fixed inputs that are no plain values. They travel once."""
 
     def open(self, scratch: Path) -> Callable[..., Any]:
         """Load the model in this process, which it takes over.
@@ -70,6 +77,10 @@ class Parcel:
             if type(each) in (FunctionType, type) and getattr(each, "__module__", "") == "__main__":
                 vars(sys.modules["__main__"])[each.__qualname__] = each
         return model
+
+    def open_objects(self) -> Any:
+        """Call it after `open`, since their classes may be the user's."""
+        return pickle.loads(self.objects) if self.objects else {}
 
     def watch(self) -> Callable[[], bool]:
         """A quick test of whether files that are used in place have been edited since."""
