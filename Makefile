@@ -11,11 +11,21 @@ BENCHMARKS ?= accuracy fit_speed sequential sequential,--held-out,--seeds,3 sequ
 # Without bytecode, each of the many processes that are started compiles the sources anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint bench
+# What `make quick` runs: test files that start no cluster and take a few seconds each.
+QUICK := core stats files tables test_layout.py test_public.py test_result.py \
+	analysis/test_comparison.py designs/test_region.py engine/cluster/test_job_scripts.py \
+	metamodels/test_polynomial.py metamodels/test_validation.py report/test_figures.py \
+	simulators/test_outputs.py store/test_commits.py store/test_lock.py \
+	strategies/test_bifurcation.py strategies/test_stopping.py
+
+.PHONY: demo quick test lint bench
 
 demo: $(VENV)/.installed
 	rm -rf examples/queue.zarr
 	$(BIN)/farm run examples/queue.toml
+
+quick: $(VENV)/.dev
+	$(BIN)/pytest -q -n 2 --dist loadfile $(addprefix tests/,$(QUICK))
 
 # Many tests wait on other processes, so three at a time keep two cores busy.
 test: $(VENV)/.dev
