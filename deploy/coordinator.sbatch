@@ -18,17 +18,21 @@
 # sbatch would hand this job's memory and cores down to the workers' jobs.
 unset SLURM_MEM_PER_NODE SLURM_MEM_PER_CPU SLURM_CPUS_PER_TASK SLURM_TRES_PER_TASK
 
-out_of_time=
-trap 'out_of_time=yes; kill -TERM "$coordinator"' USR1
+out_of_time= signalled=
+trap 'out_of_time=yes signalled=yes; kill -TERM "$coordinator"' USR1
+# On `scancel`, Slurm kills whatever this script leaves, so it must outlive the coordinator.
+trap 'out_of_time= signalled=yes; kill -TERM "$coordinator"' TERM
 "${FARM:-farm}" run "$@" &
 coordinator=$!
 
-# A signal ends `wait` early, while the coordinator is still storing its last results.
-wait "$coordinator"
-status=$?
-if [ -n "$out_of_time" ]; then
+# A signal ends `wait` early, while the coordinator is still storing results and cancelling jobs.
+while :; do
+    signalled=
     wait "$coordinator"
     status=$?
+    [ -n "$signalled" ] || break
+done
+if [ -n "$out_of_time" ]; then
     # 130 is a clean stop, and 143 a stop before it had begun. Anything else is an end.
     if [ "$status" = 130 ] || [ "$status" = 143 ]; then
         exec scontrol requeue "$SLURM_JOB_ID"

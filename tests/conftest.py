@@ -70,8 +70,8 @@ def start(folder):
 
     started = []
 
-    def begin(*arguments):
-        started.append(Started([sys.executable, *map(str, arguments)], folder, len(started)))
+    def begin(*arguments, program=(sys.executable,)):
+        started.append(Started([*program, *map(str, arguments)], folder, len(started)))
         return started[-1]
 
     yield begin

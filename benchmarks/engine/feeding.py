@@ -1,77 +1,195 @@
-"""How busy a sequential design keeps its workers, and what that costs the coordinator."""
+"""How busy the farm keeps many slots, and what that costs the coordinator.
+
+The scheduler and the workers are real Dask processes, on loopback. Runs sleep a log-normal time.
+"""
 
 import argparse
+import functools
+import os
+import subprocess
+import sys
 import tempfile
 import time
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
+import psutil
+from distributed import Client
 
 import farm
-from farm.engine.coordinator.loop import Coordinator
 
 FACTORS = {"a": (0, 1), "b": (0, 1), "c": (0, 1)}
 
 
+class Case(NamedTuple):
+    workers: int
+    threads: int
+    seconds: float
+    runs: int
+    sequential: bool
+    delay: float = 0.0
+    """Seconds added to each of the coordinator's file operations."""
+    stood_in: bool = False
+    """Whether the workers' threads call the model themselves, for want of memory."""
+
+
+CASES = {
+    "fixed": Case(2, 64, 0.55, 12_000, False),
+    "sequential": Case(2, 64, 0.55, 12_000, True),
+    "fixed-nfs": Case(2, 64, 0.55, 12_000, False, delay=0.005),
+    "sequential-nfs": Case(2, 64, 0.55, 12_000, True, delay=0.005),
+    "thousand": Case(4, 250, 5.0, 20_000, True, stood_in=True),
+}
+
+
+def truth(a, b, c):
+    return np.sin(5 * a) * b + c**2
+
+
 def sleeper(a, b, c, mean_seconds, rng):
+    y = truth(a, b, c) + rng.normal(0, 0.1 + 0.2 * a)
     time.sleep(mean_seconds * rng.lognormal(-0.125, 0.5))
-    return np.sin(5 * a) * b + c**2 + rng.normal(0, 0.1 + 0.2 * a)
+    return y
 
 
-def measure(workers, seconds, budget):
-    factors = FACTORS | {"mean_seconds": seconds}
-    thinking, think = [], Coordinator._think
+class StandIn:
+    """In place of a model process."""
 
-    def timed(*arguments):
-        start = time.thread_time()
-        think(*arguments)
-        thinking.append(time.thread_time() - start)
+    proven = False
 
-    Coordinator._think = timed
-    with tempfile.TemporaryDirectory(dir=".") as folder:
-        start = time.process_time()
+    def __init__(self, parcel, *settings):
+        from farm.engine.model.calling import Caller
+
+        self._caller = Caller(sleeper)
+
+    def run(self, batch, cancelled):
+        return [self._caller.outcome(*batch.run(0))]
+
+    def close(self):
+        pass
+
+
+def stand_in():
+    from farm.engine.cluster import worker
+
+    worker.Runner = StandIn
+
+
+@contextmanager
+def dask_cluster(case, folder):
+    """Yields the scheduler's file and the processes, the scheduler's first."""
+    file, processes = f"{folder}/scheduler.json", []
+    common = ["--scheduler-file", file, "--host", "127.0.0.1"]
+    common += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    worker = ["worker", "--no-nanny", "--nthreads", str(case.threads), "--memory-limit", "0"]
+    # As in the farm's own clusters, Dask does not profile itself.
+    environment = os.environ | {
+        "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
+        "PYTHONPATH": str(Path(__file__).parents[2]),
+    }
+    try:
+        for words in [["scheduler", "--port", "0"], *[worker] * case.workers]:
+            command = [sys.executable, "-m", "dask", *words, *common]
+            processes.append(psutil.Popen(command, env=environment, stderr=subprocess.DEVNULL))
+        with Client(scheduler_file=file, set_as_default=False) as client:
+            client.wait_for_workers(case.workers, 120)
+            if case.stood_in:
+                client.run(exec, "from benchmarks.engine.feeding import stand_in; stand_in()")
+        yield file, processes
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+@contextmanager
+def slow_files(seconds, folder):
+    """Delay every call that opens, renames, removes, looks at or syncs a file in `folder`."""
+
+    def slowed(function):
+        @functools.wraps(function)
+        def call(file, *more, **settings):
+            if function is fsync or folder in str(file):
+                time.sleep(seconds)
+            return function(file, *more, **settings)
+
+        return call
+
+    fsync = os.fsync
+    names = "open stat lstat mkdir replace rename link unlink scandir listdir fsync fdatasync"
+    with ExitStack() as stack:
+        for name in names.split() if seconds else ():
+            stack.enter_context(mock.patch.object(os, name, slowed(getattr(os, name))))
+        for name in ("io.open", "builtins.open") if seconds else ():
+            stack.enter_context(mock.patch(name, slowed(open)))
+        yield
+
+
+def carry_out(case, folder, seed=0):
+    """The result, and the processor seconds of the coordinator, planner, scheduler and workers."""
+    strategy = farm.Sequential() if case.sequential else farm.Fixed("lhs", case.runs // 10, 10)
+    with dask_cluster(case, folder) as (file, processes), slow_files(case.delay, folder):
+
+        def spent():
+            own, others = os.times(), [sum(each.cpu_times()[:2]) for each in processes]
+            return np.array([sum(own[:2]), sum(own[2:4]), others[0], sum(others[1:])])
+
+        before = spent()
         result = farm.run(
-            sleeper, factors, budget=budget, store=f"{folder}/s", cluster=workers, progress=False
+            sleeper,
+            FACTORS | {"mean_seconds": case.seconds},
+            strategy,
+            budget=case.runs,
+            seed=seed,
+            store=f"{folder}/s",
+            cluster={"scheduler_file": file},
+            progress=False,
         )
-        spent = time.process_time() - start
-    Coordinator._think = think
+        return result, spent() - before
 
-    runs = result.ledger.runs
+
+def measure(case):
+    with tempfile.TemporaryDirectory(dir=".") as folder:
+        result, spent = carry_out(case, os.path.abspath(folder))
+    runs, slots = result.ledger.runs, case.workers * case.threads
     begun, ended = runs["started"], runs["started"] + runs["seconds"]
 
     def busy(first, last):
         inside = np.clip(ended, first, last) - np.clip(begun, first, last)
-        return inside.sum() / (workers * (last - first))
+        return inside.sum() / (slots * (last - first))
 
     all_up = max(begun[runs["worker"] == each].min() for each in np.unique(runs["worker"]))
+    if os.environ.get("TRACE"):
+        print([round(100 * busy(t, t + 2)) for t in np.arange(begun.min(), ended.max(), 2)])
+        print(all_up - begun.min(), np.bincount(runs["choice"]), len(result.ledger.points))
     return [
-        workers,
-        seconds,
-        f"{budget:,}",
+        f"{slots:,}" + "*" * case.stood_in,
+        case.seconds,
+        "sequential" if case.sequential else "fixed",
+        f"{1000 * case.delay:g}",
+        f"{case.runs:,}",
         f"{busy(all_up, begun.max()):.1%}",
         f"{busy(begun.min(), ended.max()):.1%}",
-        f"{1000 * (spent - sum(thinking)) / budget:.1f}",
-        f"{1000 * sum(thinking) / len(result.ledger.notes):.0f}",
-        f"{1000 * sum(thinking) / budget:.1f}",
+        *(f"{1000 * each / case.runs:.2f}" for each in spent),
     ]
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--workers", type=int, default=16)
+    parser.add_argument("cases", nargs="*", help=f"any of {', '.join(CASES)}; by default all")
+    parser.add_argument("--scale", type=float, default=1, help="multiplies the runs")
     arguments = parser.parse_args()
-    columns = [
-        "Workers",
-        "Seconds a run",
-        "Runs",
-        "In the model, all workers up to last run begun",
-        "In the model, first run to last",
-        "Farm, CPU ms per run",
-        "Strategy, CPU ms per choice",
-        "Strategy, CPU ms per run",
-    ]
-    rows = [measure(arguments.workers, *case) for case in ((1.0, 1600), (0.15, 4000))]
-    for row in (columns, ["---"] * len(columns), *rows):
-        print("|", " | ".join(map(str, row)), "|")
+    columns = ["Slots", "Seconds a run", "Design", "File delay, ms", "Runs"]
+    columns += ["In the model, all slots up to last run begun", "First run to last"]
+    columns += ["Coordinator", "Planner's process", "Scheduler", "Workers"]
+    for row in (columns, ["---"] * len(columns)):
+        print("|", " | ".join(row), "|")
+    for name in arguments.cases or CASES:
+        case = CASES[name]._replace(runs=int(CASES[name].runs * arguments.scale))
+        print("|", " | ".join(map(str, measure(case))), "|", flush=True)
 
 
 if __name__ == "__main__":

@@ -38,6 +38,9 @@ def run(
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Check all, print any job script, and run nothing.")
     ] = False,
+    trial: Annotated[
+        bool, typer.Option("--trial", help="Try the cluster with one small job, and do no run.")
+    ] = False,
 ) -> None:
     """Run an experiment file, or carry on with its store.
 
@@ -50,6 +53,9 @@ def run(
     )
     if dry_run:
         _rehearse(launch)
+    elif trial:
+        launch.trial(say)
+        say("The cluster is in order. No run was done.")
     else:
         _carry_out(launch, retry, quiet)
 

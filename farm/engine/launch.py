@@ -5,7 +5,7 @@ import os
 import pickle
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -79,8 +79,8 @@ class Launch:
             coordinator = Coordinator(
                 ledger,
                 writer,
+                self.strategy,
                 planner,
-                self.strategy.named_outputs,
                 open_pool,
                 serial,
                 stack.enter_context(Progress(self.progress, lock.publish)),
@@ -101,6 +101,15 @@ class Launch:
     def check(self) -> None:
         """Raise whatever `run` would refuse, and write nothing."""
         self._planner(Ledger(self.experiment) if is_vacant(self.store) else read_ledger(self.store))
+
+    def trial(self, say: Callable[[str], None]) -> None:
+        """Try the cluster with one small job. The store is not touched."""
+        from farm.engine.cluster.trial import try_cluster
+
+        if self.cluster.kind == "serial":
+            raise InputError("A serial cluster has no worker to try. Name another with --cluster.")
+        self.check()
+        try_cluster(self.cluster, pickle.dumps(self.model.parcel()), self.deadline, say)
 
     def _planner(self, ledger: Ledger) -> Planner:
         self._continue(ledger)

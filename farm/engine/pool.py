@@ -8,6 +8,16 @@ from farm.core.ledger import Ledger
 from farm.core.outcome import Outcome
 from farm.engine.model.calling import Batch
 
+# Seconds of work that make a batch's trip negligible.
+_BATCH_SECONDS = 0.15
+# Batches a second that one coordinator and its scheduler carry with ease.
+_BATCH_RATE = 100
+
+
+def batch_seconds(slots: int) -> float:
+    """The seconds of work that a batch should hold. Many workers need larger batches."""
+    return max(_BATCH_SECONDS, slots / _BATCH_RATE)
+
 
 class Done(NamedTuple):
     """A batch has come back, with outcomes for the first of its tickets."""
@@ -15,6 +25,8 @@ class Done(NamedTuple):
     tickets: Ints
     outcomes: list[Outcome]
     worker: str
+    more: bool = False
+    """Whether this is only a part, and the batch goes on."""
 
 
 Post = Callable[[object], None]
@@ -26,6 +38,8 @@ class Workers(NamedTuple):
     busy: int
     waiting: str = ""
     """What the missing workers are waiting for."""
+    awaited: str = ""
+    """What to say when no result has come for long."""
 
 
 class Pool(Protocol):

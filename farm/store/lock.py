@@ -25,11 +25,19 @@ LOCK = ".lock"
 BEAT = 1.0
 SILENCE = 15.0
 """Seconds without a beat after which an owner on another host counts as dead."""
+# Seconds between attempts to read. NFS gives ESTALE when another host replaces an open file.
+_REREADS = (0.01, 0.05, 0.2, 0.5)
 
 
 def live_owner(store: Path) -> dict[str, Any] | None:
-    """What the lock says, if its owner seems to be running. Does not wait."""
-    owner = _read(store / LOCK)
+    """What the lock says, if its owner seems to be running. Does not wait for a beat."""
+    try:
+        owner = _read(store / LOCK)
+    except OSError as error:
+        raise FarmError(
+            f"Cannot tell whether {store} is in use, since its lock cannot be read: "
+            f"{error.strerror}. Try again."
+        ) from None
     if not owner:
         return None
     if not _is_local(owner):
@@ -86,8 +94,9 @@ class Lock:
     def _held(self) -> bool:
         for pause in (0, 0.1, 0.5, 2):  # A network file system may fail a read now and then.
             time.sleep(pause)
-            if owner := _read(self._file):
-                return bool(owner.get("token") == self._owner["token"])
+            with suppress(OSError):
+                if owner := _read(self._file):
+                    return bool(owner.get("token") == self._owner["token"])
         return False
 
     def _refuse_if_owned(self) -> None:
@@ -103,9 +112,14 @@ class Lock:
         end = time.monotonic() + SILENCE
         while time.monotonic() < end:
             time.sleep(BEAT / 4)
-            if (now := _read(self._file)) != owner:
+            # On NFS a file that is being replaced can seem to be missing, so look twice.
+            if (now := _read(self._file) or self._read_later()) != owner:
                 return bool(now)
         return False
+
+    def _read_later(self) -> dict[str, Any]:
+        time.sleep(BEAT / 2)
+        return _read(self._file)
 
     def _beat(self) -> None:
         draft = self._store / f"{LOCK}.{self._owner['token']}"
@@ -125,10 +139,18 @@ class Lock:
 
 
 def _read(file: Path) -> dict[str, Any]:
-    try:
-        owner = dict(json.loads(file.read_text()))
-    except (OSError, ValueError, TypeError):
-        return {}
+    """Empty if there is no lock, or only a garbled one. A read that fails says nothing of that."""
+    for pause in (*_REREADS, None):
+        try:
+            owner = dict(json.loads(file.read_text()))
+        except (FileNotFoundError, NotADirectoryError, ValueError, TypeError):
+            return {}
+        except OSError:
+            if pause is None:
+                raise
+            time.sleep(pause)
+        else:
+            break
     return owner if owner.keys() >= {"host", "pid", "born", "time"} else {}
 
 

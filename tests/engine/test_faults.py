@@ -232,7 +232,7 @@ def test_failures_can_be_replayed_and_retried(folder):
 
 
 def test_a_run_that_outlasts_every_worker_stops_with_the_cause(folder, monkeypatch):
-    monkeypatch.setattr("farm.engine.cluster.dask_pool._MOST_LOSSES", 2)
+    monkeypatch.setattr("farm.engine.cluster.tasks._MOST_LOSSES", 2)
 
     def model(x):
         time.sleep(0.3)

@@ -1,7 +1,10 @@
+import errno
+import itertools
 import json
 import os
 import threading
 import time
+from pathlib import Path
 
 import pytest
 
@@ -66,3 +69,19 @@ def test_a_displaced_coordinator_stops_before_it_writes(folder):
         farm.run(model, {"x": (0, 1)}, farm.Fixed("lhs", 3), store="s.zarr", cluster="serial")
     assert farm.open("s.zarr").runs.sizes["run"] == 0
     assert json.loads((folder / "s.zarr/.lock").read_text())["token"] == "t"
+
+
+@pytest.mark.parametrize("failures", [(0,), (1,), (1, 2, 3), range(100)])
+def test_stale_file_handles_never_hand_over_a_live_lock(store, monkeypatch, failures):
+    read_text, reads = Path.read_text, itertools.count()
+
+    def over_nfs(file):
+        plant(store)  # The owner beats.
+        if next(reads) in failures:
+            raise OSError(errno.ESTALE, "Stale file handle")
+        return read_text(file)
+
+    with monkeypatch.context() as patch, pytest.raises(farm.FarmError, match="in use"):
+        patch.setattr(Path, "read_text", over_nfs)
+        Lock(store).__enter__()
+    assert json.loads((store / ".lock").read_text())["token"] == "t"

@@ -2,14 +2,33 @@
 
 import logging
 import os
-import threading
+import sys
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from typing import NamedTuple
 
 import dask
 from distributed import Client
 
 from farm.engine.cluster.settings import ClusterSettings
+from farm.errors import FarmError
+
+# Enough for the sockets of 20,000 workers. A far higher limit slows some programs' start.
+_OPEN_FILES = 65536
+
+
+class Member(NamedTuple):
+    """A worker that is connected."""
+
+    name: str
+    threads: int
+    silent: float
+    """Seconds since its last heartbeat."""
+    given_up: bool
+    """Whether it has been silent for too long."""
+    trouble: str
+    """Why it can do no runs."""
+    delivered: bool
 
 
 class Cluster:
@@ -17,6 +36,8 @@ class Cluster:
 
     lifetime: float | None = None
     """Seconds that a worker may live."""
+    closing_seconds: float = 12
+    """How long the coordinator waits for it to be left in good order."""
 
     def __init__(self, client: Client) -> None:
         self.client = client
@@ -31,8 +52,10 @@ class Cluster:
     def waiting(self, ready: int) -> str:
         return "" if ready else "waiting for workers"
 
-    def tend(self, workers: Mapping[str, int], closed: threading.Event) -> None:
-        """Called twice a second, on a thread of its own, with the live workers' addresses."""
+    def tend(self, workers: Mapping[str, Member]) -> None:
+        """Called twice a second, on a thread of its own, with the workers by their addresses."""
+        if workers and all(each.trouble for each in workers.values()):
+            raise FarmError(next(iter(workers.values())).trouble)
 
 
 def dashboard_options(settings: ClusterSettings) -> dict[str, object]:
@@ -60,11 +83,32 @@ def own_dask() -> Iterator[None]:
         if not os.environ.get("SIMFARM_DEBUG"):
             for logger in loggers:
                 logger.setLevel(logging.CRITICAL + 1)
-        with dask.config.set(settings):
+        with dask.config.set(settings), _many_open_files():
             yield
     finally:
         for logger, level in zip(loggers, levels, strict=True):
             logger.setLevel(level)
         # Dask writes its workers' thread counts into this process's environment.
-        os.environ.clear()
+        for name in os.environ.keys() - environment.keys():
+            del os.environ[name]
         os.environ.update(environment)
+
+
+@contextmanager
+def _many_open_files() -> Iterator[None]:
+    """The usual soft limit of 1,024 would be used up by a few hundred workers' sockets."""
+    if sys.platform == "win32":
+        yield
+        return
+    import resource
+
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    # macOS refuses more than 10,240, whatever its hard limit says.
+    for wanted in (10240, _OPEN_FILES):
+        with suppress(ValueError, OSError):
+            if 0 <= soft < (limit := min(wanted, hard) if hard > 0 else wanted):
+                resource.setrlimit(resource.RLIMIT_NOFILE, (limit, hard))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (soft, hard))

@@ -1,35 +1,24 @@
-"""Turns a `[cluster]` table into dask-jobqueue's jobs, and asks a batch system how one fares."""
+"""Turns a `[cluster]` table into dask-jobqueue's jobs, and finds their logs."""
 
 import inspect
 import math
 import re
 import shlex
-import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from farm.common.settings import Count, check_keys, checked
 from farm.engine.cluster.settings import ClusterSettings
+from farm.engine.cluster.systems import SYSTEMS
 from farm.errors import InputError
 
-
-class _System(NamedTuple):
-    job_class: str
-    query: str
-    ended: str
-    """Matches what `query` prints of a job that is over. A query that fails proves nothing."""
-
-
-_SYSTEMS = {
-    "slurm": _System("SLURMJob", "squeue -h -o %T(%r) -j", r"\A\s*\Z|Invalid job id"),
-    "pbs": _System("PBSJob", "qstat -f", r"Unknown Job|has finished|job_state = [CF]"),
-    "sge": _System("SGEJob", "qstat -j", r"do not exist"),
-    "lsf": _System("LSFJob", "bjobs -noheader -o stat", r"DONE|EXIT|is not found"),
-    "htcondor": _System("HTCondorJob", "condor_q -af JobStatus", r"\A\s*[34]?\s*\Z"),
-}
+# A trial's job asks for so many seconds, and for its share of the memory but at least so much.
+_TRIAL_SECONDS = 600
+_TRIAL_BYTES = 10**9
 _FOR_THE_SCHEDULER = ("scheduler_options", "security", "shared_temp_directory")
 _OURS = ("self", "scheduler", "name", "protocol", "security", "base_class_kwargs")
 
@@ -47,8 +36,8 @@ class JobScripts:
                 "Install them, or simfarm's hpc extra."
             ) from None
         self._kind = settings.kind
-        self._system = _SYSTEMS[settings.kind]
-        self._job_class = getattr(module, self._system.job_class)
+        self.system, self.trial = SYSTEMS[settings.kind], settings.trial
+        self._job_class = getattr(module, self.system.job_class)
         known = {
             name
             for owner in (self._job_class, module.Job)
@@ -69,7 +58,11 @@ class JobScripts:
         threads = checked("cores", setting("cores"), Count) // processes // settings.threads
         if not threads:
             raise InputError("A job has too few cores for one run in each process. Raise cores.")
-        self.slots_per_job = processes * threads
+        given = {key: value for key, value in settings.options.items() if key in known}
+        if settings.trial:
+            given |= _small(settings, setting, processes * threads)
+            processes = threads = 1
+        self.processes, self.slots_per_job = processes, processes * threads
         self.jobs = settings.jobs or math.ceil((settings.workers or 1) / self.slots_per_job)
         self.tls = checked("security", settings.options.get("security", True), bool)
         self.keys = Path(setting("shared_temp_directory") or settings.folder).expanduser().resolve()
@@ -83,7 +76,8 @@ class JobScripts:
         self.scheduler_options = dict(setting("scheduler_options") or {})
         if not self.scheduler_options.keys() & {"host", "interface"}:
             self.scheduler_options["interface"] = setting("interface")
-        arguments = [str(each) for each in setting("worker_extra_args") or ()]
+        # dask-jobqueue heeds the older name only if it is given nothing under the newer.
+        arguments = [str(each) for each in setting("worker_extra_args") or setting("extra") or ()]
         self.lifetime = _lifetime(settings.kind, setting("walltime"), " ".join(arguments))
         # A worker serves HTTP even without a dashboard, and without TLS.
         ours = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -93,7 +87,7 @@ class JobScripts:
             "nanny": processes > 1,
             # -P keeps the user's files from hiding modules that Dask needs.
             "python": setting("python") or f"{shlex.quote(sys.executable)} -P",
-            **{key: value for key, value in settings.options.items() if key in known},
+            **given,
             "processes": processes,
             "worker_extra_args": ["--nthreads", str(threads), *ours, *arguments],
         }
@@ -126,16 +120,43 @@ class JobScripts:
         }
         return Security(require_encryption=True, tls_ca_file=str(folder / "cert.pem"), **files)
 
-    def state(self, job_id: str) -> str | None:
-        """What the batch system says of a job, or None if the job is over."""
+    def log_of(self, job_id: str) -> str:
+        """A sentence with the end of a job's log, or with where it is missing."""
+        number = re.compile(rf"(?<!\d){re.split('[.;]', job_id)[0]}(?!\d)")
         try:
-            answer = subprocess.run(
-                [*self._system.query.split(), job_id], capture_output=True, text=True, timeout=60
-            )
-        except (OSError, subprocess.TimeoutExpired):
-            return ""
-        said = answer.stdout + (answer.stderr if answer.returncode or self._kind == "lsf" else "")
-        return None if re.search(self._system.ended, said) else said.strip()
+            # The folder of the keys lies here too, and its random name may hold the number.
+            named = [each for each in self.logs.iterdir() if number.search(each.name)]
+            texts = {each: _end_of(each) for each in sorted(named, reverse=True) if each.is_file()}
+        except OSError:
+            texts = {}
+        if text := "\n".join(filter(None, texts.values())):
+            return f"The log {[each for each in texts if texts[each]][-1]} ends:\n\n{text}"
+        return f"Its log in {self.logs} is missing or empty. Can the node write there?"
+
+
+def walltime(kind: str, seconds: float) -> str:
+    """A duration as this batch system writes it."""
+    if kind == "lsf":
+        return "{:02}:{:02}".format(*divmod(math.ceil(seconds / 60), 60))
+    minutes, rest = divmod(math.ceil(seconds), 60)
+    return f"{minutes // 60:02}:{minutes % 60:02}:{rest:02}"
+
+
+def _small(settings: ClusterSettings, setting: Callable[[str], Any], slots: int) -> dict[str, Any]:
+    """What a job for one run asks for, which the queue may fit in soon."""
+    from dask.utils import parse_bytes
+
+    memory = parse_bytes(setting("memory"))
+    small = {"cores": settings.threads, "memory": min(max(memory // slots, _TRIAL_BYTES), memory)}
+    if (_lifetime(settings.kind, setting("walltime"), "") or 0) > _TRIAL_SECONDS:
+        return small | {"walltime": walltime(settings.kind, _TRIAL_SECONDS)}
+    return small
+
+
+def _end_of(log: Path) -> str:
+    with log.open("rb") as file:
+        file.seek(max(log.stat().st_size - 1500, 0))
+        return file.read().decode(errors="replace").strip()
 
 
 def _lifetime(kind: str, walltime: Any, arguments: str) -> float | None:

@@ -3,7 +3,6 @@
 import logging
 import os
 import sys
-import threading
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
@@ -13,7 +12,7 @@ from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 from distributed.system import MEMORY_LIMIT
 
-from farm.engine.cluster.base import Cluster, dashboard_options, own_dask
+from farm.engine.cluster.base import Cluster, Member, dashboard_options, own_dask
 from farm.engine.cluster.settings import ClusterSettings
 from farm.engine.signals import shielded
 from farm.errors import FarmError
@@ -22,6 +21,8 @@ _START_SECONDS = 180
 
 
 class _Local(Cluster):
+    closing_seconds = 30
+
     def __init__(self, client: Client, cluster: LocalCluster, workers: int) -> None:
         super().__init__(client)
         self._cluster, self._workers = cluster, workers
@@ -30,13 +31,13 @@ class _Local(Cluster):
     def start_workers(self) -> None:
         self._cluster.scale(self._workers)
 
-    def slots(self, ready: int) -> int:
-        return self._workers
-
     def waiting(self, ready: int) -> str:
         return "" if ready else "starting workers"
 
-    def tend(self, workers: Mapping[str, int], closed: threading.Event) -> None:
+    def tend(self, workers: Mapping[str, Member]) -> None:
+        # They share one machine, so what one cannot load, none can.
+        if trouble := next((each.trouble for each in workers.values() if each.trouble), ""):
+            raise FarmError(trouble)
         if len(workers) == self._workers:
             self._seen = time.monotonic()
             return
@@ -55,9 +56,13 @@ class _Local(Cluster):
             self._cluster.scale(self._workers)
 
 
+def local_workers(settings: ClusterSettings) -> int:
+    return settings.workers or max(CPU_COUNT // settings.threads, 1)
+
+
 @contextmanager
 def local_cluster(settings: ClusterSettings) -> Iterator[Cluster]:
-    workers = settings.workers or max(CPU_COUNT // settings.threads, 1)
+    workers = local_workers(settings)
     with ExitStack() as stack:
         stack.enter_context(own_dask())
         stack.enter_context(_main_hidden())

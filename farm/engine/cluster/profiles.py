@@ -1,5 +1,6 @@
 """Reads what `cluster=` and the `[cluster]` table say, and checks it before anything starts."""
 
+import datetime
 import os
 from collections.abc import Mapping
 from numbers import Integral
@@ -8,7 +9,7 @@ from typing import Any
 
 from farm.common.settings import check_keys
 from farm.core.names import beside
-from farm.engine.cluster.job_scripts import JobScripts
+from farm.engine.cluster.job_scripts import JobScripts, walltime
 from farm.engine.cluster.settings import BATCH_SYSTEMS, KEYS, ClusterSettings
 from farm.errors import InputError, suggest, users_input
 from farm.files.toml import read_toml
@@ -54,6 +55,17 @@ def _from_profile(path: Path, store: Path) -> ClusterSettings:
         return _from_table(table.get("cluster", table), store)
 
 
+def _as_text(value: Any, kind: str) -> Any:
+    """Paths and times as a job script spells them. To TOML, 00:30:00 without quotes is a time."""
+    if isinstance(value, datetime.time):
+        value = datetime.timedelta(hours=value.hour, minutes=value.minute, seconds=value.second)
+    if isinstance(value, datetime.timedelta):
+        return walltime(kind, value.total_seconds())
+    if isinstance(value, datetime.date):
+        return value.isoformat()
+    return str(value) if isinstance(value, Path) else value
+
+
 def _from_table(table: Any, store: Path) -> ClusterSettings:
     if not isinstance(table, Mapping):
         raise InputError("cluster should be a table. Write [cluster] above its settings.")
@@ -62,10 +74,7 @@ def _from_table(table: Any, store: Path) -> ClusterSettings:
     if not isinstance(kind, str) or kind not in KEYS:
         raise InputError(f'There is no cluster of kind "{kind}". {suggest(str(kind), KEYS)}')
     if kind in BATCH_SYSTEMS:
-        rest = {
-            key.replace("-", "_"): str(value) if isinstance(value, Path) else value
-            for key, value in rest.items()
-        }
+        rest = {key.replace("-", "_"): _as_text(value, kind) for key, value in rest.items()}
         if "n_workers" in rest:
             rest["workers"] = rest.pop("n_workers")
     else:

@@ -33,6 +33,8 @@ class ClusterSettings:
     """The user's own client or cluster."""
     folder: Path = Path()
     """For the jobs' logs and keys."""
+    trial: bool = False
+    """Whether to ask for one small job, and give up at its first failure."""
 
     def __post_init__(self) -> None:
         check_fields(self, skip=("given",))

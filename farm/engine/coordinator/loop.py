@@ -1,20 +1,19 @@
 """The loop: ask the strategy, store its choices, feed the workers, store their results."""
 
 import math
-import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from queue import Empty, SimpleQueue
-from typing import NamedTuple
 
 from farm.common.rows import Ints
-from farm.core.history import History
+from farm.common.text import duration
 from farm.core.ledger import Ledger
 from farm.core.outcome import OK
-from farm.core.strategy import Planner, Proposal, Stop
+from farm.core.strategy import Planner, Stop, Strategy
 from farm.engine.coordinator.pacing import Pace, TicketQueue
+from farm.engine.coordinator.planning import Answer, Planning
 from farm.engine.coordinator.progress import Progress
 from farm.engine.coordinator.streaks import Streaks
 from farm.engine.pool import Done, Pool, Post, Workers, batch_of
@@ -23,11 +22,8 @@ from farm.errors import FarmError
 from farm.store.writer import Writer
 
 _TICK = 0.1
-
-
-class _Answer(NamedTuple):
-    answer: list[Proposal] | Stop
-    seconds: float
+# Seconds without a result after which progress says what is awaited.
+_LONG = 20
 
 
 @dataclass
@@ -39,9 +35,8 @@ class Coordinator:
 
     ledger: Ledger
     writer: Writer
+    strategy: Strategy
     planner: Planner
-    named_outputs: list[str]
-    """Those that the strategy names. The first success shows whether the model has them."""
     open_pool: Callable[[Post], Pool]
     serial: bool
     progress: Progress
@@ -51,6 +46,7 @@ class Coordinator:
     def __post_init__(self) -> None:
         self._events: SimpleQueue[object] = SimpleQueue()
         self._pool: Pool | None = None
+        self._planning = Planning(self.strategy, self.planner, self._events.put)
         self._pace = Pace()
         self._streaks = Streaks(self.ledger)
         self._ready = TicketQueue()
@@ -62,6 +58,7 @@ class Coordinator:
         self._all_planned = bool(notes and notes[-1].get("last"))
         self._news = True
         self._next_commit = 0.0
+        self._asked = self._arrived = time.monotonic()
         self._stop: Stop | None = None
         self._workers: dict[str, int] = {}
 
@@ -88,6 +85,7 @@ class Coordinator:
                 self._commit()
                 self.writer.close()
             finally:
+                self._planning.close()
                 if self._pool:
                     self._pool.close()
         return stop
@@ -102,7 +100,7 @@ class Coordinator:
                 self._commit()
             self._ask()
             self._dispatch()
-            starving = self._unstored and self._batches < self._slots
+            starving = self._unstored and not len(self._ready)
             if self._dirty and (starving or time.monotonic() >= self._next_commit):
                 self._commit()
                 self._dispatch()
@@ -128,20 +126,12 @@ class Coordinator:
         wanted = int(min(backlog - self._owed, self._room))
         if wanted <= 0:
             return
-        self._asking, self._news = True, False
+        self._asking, self._news, self._asked = True, False, time.monotonic()
         if self.serial:
             with self.interrupts.at_once():
-                self._think(self.ledger.history(), wanted)
+                self._planning.think(self.ledger.history(), wanted)
         else:
-            question = self.ledger.history(), wanted
-            threading.Thread(target=self._think, args=question, daemon=True).start()
-
-    def _think(self, history: History, wanted: int) -> None:
-        start = time.monotonic()
-        try:
-            self._events.put(_Answer(self.planner.ask(history, wanted), time.monotonic() - start))
-        except Exception as error:
-            self._events.put(error)
+            self._planning.ask(self.ledger.history(), wanted, self._slots)
 
     def _take_events(self, patience: float) -> None:
         """Handle all that has gathered. An error waits until the results beside it are entered."""
@@ -154,7 +144,7 @@ class Coordinator:
             try:
                 if isinstance(event, Done):
                     self._enter(event)
-                elif isinstance(event, _Answer):
+                elif isinstance(event, Answer):
                     self._plan(event)
                 elif isinstance(event, Exception):
                     raise event
@@ -163,7 +153,7 @@ class Coordinator:
         if errors:
             raise errors[0]
 
-    def _plan(self, event: _Answer) -> None:
+    def _plan(self, event: Answer) -> None:
         self._asking = False
         self._pace.asked(event.seconds)
         if isinstance(event.answer, Stop):
@@ -192,7 +182,7 @@ class Coordinator:
             self._unstored.append(tickets)
 
     def _enter(self, done: Done) -> None:
-        self._batches -= 1
+        self._batches -= not done.more
         count = len(done.outcomes)
         self._ready.put(done.tickets[count:], first=True)
         if count:
@@ -203,10 +193,11 @@ class Coordinator:
             statuses = self.ledger.record(tickets, done.outcomes, worker)
             self._owed -= count
             self._dirty = self._news = True
-            self._pace.ran(done.outcomes)
+            self._arrived = time.monotonic()
+            self._pace.ran(done.outcomes, self._slots)
             self._streaks.returned(tickets, statuses, retried)
             if first:
-                self.ledger.history().check_outputs(self.named_outputs)
+                self.ledger.history().check_outputs(self.strategy.named_outputs)
 
     def _dispatch(self) -> None:
         while len(self._ready) and not self.interrupts.received:
@@ -224,8 +215,9 @@ class Coordinator:
         """Under load, commits take a quarter of the time at most, and each holds what gathered."""
         start = time.monotonic()
         self.writer.commit()
-        self._pace.commit_seconds = time.monotonic() - start
-        self._next_commit = start + 4 * self._pace.commit_seconds
+        seconds = time.monotonic() - start
+        self._pace.committed(seconds)
+        self._next_commit = start + 4 * seconds
         self._dirty = False
         for tickets in self._unstored:
             self._ready.put(tickets)
@@ -237,9 +229,22 @@ class Coordinator:
         self.progress.stored(runs["point"], runs["status"] != OK)
 
     def _show(self) -> None:
+        if not self.progress.due:
+            return
         total = self.ledger.experiment.budget
         if self._stop or self._all_planned:
             planned = len(self.ledger.runs) + self.ledger.pending
             total = min(planned, total or planned)
+        self.progress.update(total, self._awaited(), self.deadline)
+
+    def _awaited(self) -> Workers:
+        """The workers, with the reason if no result has come for long."""
         workers = self._pool.workers() if self._pool else Workers(0, 0, "choosing the first runs")
-        self.progress.update(total, workers, self.deadline)
+        now = time.monotonic()
+        if now - self._arrived < _LONG:
+            return workers
+        why = workers.awaited
+        if self._asking and not self._owed:
+            why = f"the strategy has been choosing for {duration(now - self._asked)}"
+        silence = f"no result for {duration(now - self._arrived)}" + (f": {why}" if why else "")
+        return workers._replace(waiting=", ".join(filter(None, (workers.waiting, silence))))

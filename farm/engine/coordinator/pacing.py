@@ -7,37 +7,51 @@ import numpy as np
 
 from farm.common.rows import Ints
 from farm.core.outcome import Outcome
+from farm.engine.pool import batch_seconds
 
-_BATCH_SECONDS = 0.15
 _LARGEST_BATCH = 10_000
+# Seconds that a run costs beside the model's own.
 _RUN_OVERHEAD = 5e-6
+# Seconds from a batch's end until its successor reaches the worker, commits apart.
+_TRIP = 0.1
+# The share of the workers' time that is not worth planning or sending ahead for.
+_NEGLIGIBLE = 0.01
+# Where a round of runs is under so many seconds of work in all, idle workers cost next to nothing.
+_CHEAP = 1.0
 
 
 class Pace:
     def __init__(self) -> None:
         self.run_seconds: float | None = None
         """A recent mean."""
-        self.commit_seconds = 0.0
-        self._ask_seconds = 0.0
+        self._ask_seconds = self._commit_seconds = 0.0
         self._largest = 1
+        self._reports = 0
 
-    def ran(self, outcomes: list[Outcome]) -> None:
+    def ran(self, outcomes: list[Outcome], slots: int) -> None:
         mean = sum(seconds for _, _, seconds, _ in outcomes) / len(outcomes) + _RUN_OVERHEAD
-        self.run_seconds = mean if self.run_seconds is None else 0.7 * self.run_seconds + 0.3 * mean
+        self._reports += 1
+        weight = 1 / min(self._reports, max(slots, 3))  # The mean is of the last round or so.
+        self.run_seconds = weight * mean + (1 - weight) * (self.run_seconds or 0)
         self._largest = min(max(self._largest, 8 * len(outcomes)), _LARGEST_BATCH)
 
     def asked(self, seconds: float) -> None:
         """Most answers are quick and a refit is not, so remember the slow ones for long."""
         self._ask_seconds = max(seconds, 0.97 * self._ask_seconds)
 
+    def committed(self, seconds: float) -> None:
+        self._commit_seconds = max(seconds, 0.8 * self._commit_seconds)
+
     def batch_size(self, queued: int, slots: int) -> int:
-        """A fraction of a second of work, and no more than a fair share of what is left."""
-        worth = int(_BATCH_SECONDS / self.run_seconds) if self.run_seconds else 1
-        return max(min(worth, self._largest, math.ceil(queued / slots)), 1)
+        """What is worth a trip, and no more than a fair share of what is left."""
+        return max(min(self._worth(slots), self._largest, math.ceil(queued / slots)), 1)
 
     def batches_in_flight(self, slots: int) -> int:
-        """Short batches wait on the workers, to hide the trip. Long ones wait here."""
-        return 2 * slots if self.run_seconds and self.run_seconds < 0.3 else slots
+        """Short batches wait on the workers, to hide trips and commits. Long ones wait here."""
+        if not self.run_seconds:
+            return slots
+        delay = (_TRIP + self._commit_seconds) / (self._worth(slots) * self.run_seconds)
+        return slots + min(_cover(slots, delay), 8 * slots)
 
     def backlog(self, slots: int, finished: int) -> int:
         """How many runs should be pending, so that no worker waits while the strategy thinks.
@@ -46,12 +60,23 @@ class Pace:
         """
         if not self.run_seconds:
             return slots + 1
-        delay = (self._ask_seconds + self.commit_seconds) / self.run_seconds
-        if delay < 0.01:
-            return slots
-        arrivals = slots * delay
-        most = max(finished // 10, slots * (4 if self.run_seconds > 0.2 else 1))
-        return slots + min(math.ceil(2 * arrivals + 2 * math.sqrt(arrivals)), most)
+        delay = (self._ask_seconds + self._commit_seconds + _TRIP) / self.run_seconds
+        if slots * self.run_seconds < _CHEAP:
+            most = max(finished // 10, slots)
+        else:
+            most = max(finished // 2, 4 * slots)
+        return slots + min(_cover(slots, delay), most)
+
+    def _worth(self, slots: int) -> int:
+        return max(int(batch_seconds(slots) / self.run_seconds), 1) if self.run_seconds else 1
+
+
+def _cover(slots: int, delay: float) -> int:
+    """Enough to replace all that end during `delay`, a share of their length, with a margin."""
+    if delay < _NEGLIGIBLE:
+        return 0
+    arrivals = slots * delay
+    return math.ceil(2 * arrivals + 2 * math.sqrt(arrivals))
 
 
 class TicketQueue:

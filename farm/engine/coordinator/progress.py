@@ -54,11 +54,13 @@ class Progress:
     def stored(self, point: Ints, failed: NDArray[np.bool_]) -> None:
         self._point, self._failed = point, failed
 
+    @property
+    def due(self) -> bool:
+        return time.monotonic() >= self._next_draw
+
     def update(self, total: int | None, workers: Workers, deadline: float) -> None:
         """`total` is the number of runs that the store will end with, if that is known."""
         now = time.monotonic()
-        if now < self._next_draw:
-            return
         self._next_draw = now + _REDRAW
         done = len(self._point)
         facts: dict[str, Any] = {

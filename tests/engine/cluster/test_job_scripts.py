@@ -1,8 +1,11 @@
 """Every shipped profile gives a script that asks for what the profile says."""
 
+import json
 import os
+from dataclasses import replace
 from pathlib import Path
 
+import dask
 import pytest
 
 from farm.engine.cluster.job_scripts import JobScripts
@@ -68,26 +71,27 @@ def test_walltimes_are_read_as_each_system_reads_them(folder, kind, walltime, se
     assert scripts(SLURM | {"kind": kind, "walltime": walltime}).lifetime == seconds
 
 
-@pytest.mark.parametrize(
-    ("kind", "program", "said", "status", "over"),
-    [
-        ("slurm", "squeue", "Unable to contact slurm controller", 1, False),
-        ("pbs", "qstat", "    job_state = Q", 0, False),
-        ("pbs", "qstat", "qstat: Unknown Job Id 7.head", 153, True),
-        ("sge", "qstat", "Following jobs do not exist:", 1, True),
-        ("lsf", "bjobs", "PEND", 0, False),
-        ("lsf", "bjobs", "EXIT", 0, True),
-        ("htcondor", "condor_q", "1", 0, False),
-        ("htcondor", "condor_q", "", 0, True),
-    ],
-)
-def test_a_job_counts_as_over_only_when_its_system_says_so(
-    folder, monkeypatch, kind, program, said, status, over
-):
-    (folder / program).write_text(
-        f"#!/bin/sh\necho '{said}' >&{2 if status else 1}\nexit {status}\n"
+@pytest.mark.parametrize(("kind", "line"), [("slurm", "-t 00:30:00"), ("lsf", "-W 00:30")])
+def test_a_walltime_needs_no_quotes(folder, kind, line):
+    Path("c.toml").write_text(
+        f'[cluster]\nkind = "{kind}"\ncores = 1\nmemory = "1GB"\nwalltime = 00:30:00\n'
     )
-    (folder / program).chmod(0o755)
-    monkeypatch.setenv("PATH", str(folder))
-    table = SLURM | {"kind": kind} | ({"disk": "1GB"} if kind == "htcondor" else {})
-    assert (scripts(table).state("7") is None) == over
+    settings = cluster_settings("c.toml", Path("s.zarr"))
+    assert f"{line}\n" in JobScripts(settings).example()
+    assert scripts(json.loads(json.dumps(settings.to_json()))).lifetime == 1800
+
+
+@pytest.mark.filterwarnings("ignore:extra has been renamed")
+def test_the_older_name_for_a_workers_arguments_is_heeded(folder):
+    import dask_jobqueue  # noqa: F401
+
+    with dask.config.set({"jobqueue.slurm.extra": ["--lifetime", "55m"]}):
+        found = scripts(SLURM | {"walltime": "01:00:00"})
+        assert ("--lifetime 55m" in found.example(), found.lifetime) == (True, 3300)
+
+
+def test_a_trial_asks_for_one_runs_share_and_ten_minutes(folder):
+    table = SLURM | {"memory": "32GiB", "walltime": "1-00:00:00", "threads": 2, "queue": "big"}
+    script = JobScripts(replace(cluster_settings(table, Path("s.zarr")), trial=True)).example()
+    for line in ("--cpus-per-task=2", "--mem=8G", "-t 00:10:00", "-p big"):
+        assert f"#SBATCH {line}\n" in script

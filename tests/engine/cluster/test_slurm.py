@@ -11,9 +11,9 @@ import psutil
 import pytest
 
 import farm
+from tests.engine.cluster.studies import DEPLOY, profile_with
 from tests.processes import runs_of, stored, until
 
-DEPLOY = Path(__file__).parents[3] / "deploy"
 _conf = Path(os.environ.get("SLURM_CONF", "none"))
 pytestmark = pytest.mark.skipif(
     not (shutil.which("sbatch") and _conf.is_file() and "ClusterName=local" in _conf.read_text()),
@@ -47,10 +47,7 @@ def write(folder, seconds=0.3, cluster="", top="budget = 40"):
         f'model = "model.py:model"\n{top}\nfactors.x = {{ low = 0, high = 1 }}\n'
         'strategy.output = "y"\n'
     )
-    profile = (DEPLOY / "profiles" / "local-slurm.toml").read_text()
-    for line in [f'job_name = "{folder.name}"', *cluster.splitlines()]:
-        profile = re.sub(rf"(?m)^{line.split()[0]} =.*\n", "", profile) + line + "\n"
-    (folder / "slurm.toml").write_text(profile)
+    (folder / "slurm.toml").write_text(profile_with(folder, "local-slurm", cluster))
     return "run", "study.toml", "--cluster", "slurm.toml"
 
 
@@ -79,9 +76,17 @@ def test_a_sequential_experiment_survives_scancel(folder, start, jobs):
     assert run.leaves_nothing()
 
 
-def test_queued_jobs_are_shown_replaced_and_cancelled_on_exit(folder, start, jobs):
+def test_queued_jobs_are_shown_replaced_and_cancelled_on_exit(folder, start, jobs, monkeypatch):
     arguments = write(folder, cluster='job_extra_directives = ["--hold"]')
-    run = start("-m", "farm", *arguments)
+    (folder / "sbatch").write_text(
+        f'#!/bin/sh\necho Welcome to Stampede3\nexec {shutil.which("sbatch")} "$@"\n'
+    )
+    (folder / "sbatch").chmod(0o755)
+    with monkeypatch.context() as patch:
+        patch.setenv("PATH", f"{folder}:{os.environ['PATH']}")
+        patch.setenv("SQUEUE_PARTITION", "another")
+        patch.setenv("SCANCEL_PARTITION", "another")
+        run = start("-m", "farm", *arguments)
     run.until(lambda: "2 jobs waiting in the queue (JobHeld" in run.err, "word of the queue")
     lost = jobs()[0]
     (folder / "study.jobs" / f"keys-a{lost}b").mkdir()  # As random names sometimes are.
@@ -98,8 +103,9 @@ def test_queued_jobs_are_shown_replaced_and_cancelled_on_exit(folder, start, job
         ('queue = "nowhere"', "invalid partition"),
         ('walltime = "9-00:00:00"', "PartitionTimeLimit"),
         ('python = "/no/such/python"\njobs = 3', "/no/such/python"),
+        ('job_extra_directives = ["-o /no/log", "-e /no/log"]\njobs = 3', "Can the node write"),
     ],
-    ids=["rejected", "hopeless", "stillborn"],
+    ids=["rejected", "hopeless", "stillborn", "no log"],
 )
 def test_jobs_that_cannot_work_stop_it_with_the_cause(folder, command, jobs, cluster, cause):
     ended = command(*write(folder, cluster=cluster))
@@ -134,3 +140,28 @@ def test_the_coordinators_job_requeues_itself(folder, jobs, monkeypatch):
     assert {"JobState=COMPLETED", "Restarts=1"} <= set(slurm("scontrol", "show", "job", job))
     runs = runs_of(store)
     assert (len(runs), set(runs.status), len(before.merge(runs))) == (100, {"ok"}, len(before))
+
+
+def test_cancelling_the_coordinators_job_leaves_no_job_lock_or_keys(folder, jobs, monkeypatch):
+    arguments = write(folder, cluster='job_extra_directives = ["--hold"]')
+    # Slurm with cgroups kills what a batch script leaves, so note what is left as the script ends.
+    (folder / "job.sh").write_text(
+        f"#!/bin/bash\ntrap 'ls -a study.zarr study.jobs > left' EXIT\n"
+        f'source {DEPLOY / "coordinator.sbatch"} "$@"\n'
+    )
+    monkeypatch.setenv("FARM", str(Path(sys.executable).with_name("farm")))
+    (job,) = slurm("sbatch", "--parsable", "--mem=1G", "-J", folder.name, "job.sh", *arguments[1:])
+    until(lambda: len(jobs()) == 3, "the workers' jobs")
+    slurm("scancel", "--batch", "--signal=TERM", job)
+    until(lambda: not jobs("PD,R,CG"), "the end")
+    assert not re.search(r"\.lock|keys-", (folder / "left").read_text())
+
+
+def test_a_trial_reports_each_step_and_does_no_run(folder, command, jobs):
+    ended = command(*write(folder), "--trial")
+    assert ended.status == 0, ended.err
+    for step in ("A job started", "the same versions", "connected back", "loaded the model"):
+        assert step in ended.out
+    assert len(list((folder / "study.jobs").glob("*.err"))) == 1
+    assert not jobs()
+    assert not (folder / "study.zarr").exists()
