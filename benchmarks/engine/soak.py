@@ -13,50 +13,69 @@ from pathlib import Path
 import pandas as pd
 import psutil
 
-from tests.processes import Started, runs_of, stored
+from tests.processes import Started, runs_of, stored, until
 
 MODEL = """
 import os, time
 
+calls = 0
+
 def model(a, b, rng):
+    global calls
+    if (calls := calls + 1) == 2:
+        open(f"warm-{os.getpid()}", "w").close()
     # The runs slow down only while there are kills to come.
-    time.sleep(0.05 if os.path.exists("killing") else 0)
+    time.sleep(0.1 if os.path.exists("killing") else 0)
     return {"y": a * b + rng.normal(), "z": rng.exponential(1 + a)}
 """
 FILE = """
 model = "model.py:model"
 factors = { a = { low = 0, high = 1 }, b = { low = 0, high = 1 } }
-strategy = { design = "lhs", points = 200, replicates = %d }
 cluster = { workers = 2 }
 """
+DESIGNS = {
+    "fixed": 'strategy = { design = "lhs", points = 200, replicates = 20 }',
+    "sequential": 'budget = 1500\nstrategy = { kind = "sequential", lag = 3, output = "y" }',
+}
 VICTIMS = {
     "worker": "spawn_main",
     "model process": "farm.engine.model.child",
     "coordinator, SIGKILL": signal.SIGKILL,
     "coordinator, SIGTERM": signal.SIGTERM,
 }
+WEIGHTS = 6, 11, 2, 1
+
+
+def victims(run, folder, name):
+    found = run.family(VICTIMS[name])
+    if name == "worker":
+        return found
+    # A run whose process is killed three times counts as a crash, so spare one that is redone.
+    return [each for each in found if (folder / f"warm-{each.pid}").exists()]
 
 
 def soak(folder, kills, draw):
+    """Up to `kills` kills, or as many as one experiment has time for."""
     store, done = folder / "study.zarr", Counter()
     arguments = [sys.executable, "-m", "farm", "run", "study.toml", "-q"]
     run, kept = Started(arguments, folder, 0), None
     try:
-        while done.total() < kills:
+        while done.total() < kills and run.process.poll() is None:
             # Most kills come while runs are flowing; the rest may hit a start-up.
             if draw.random() < 0.8:
                 before = stored(store)
-                run.until(lambda: stored(store) > before, "more runs")  # noqa: B023
-            time.sleep(draw.uniform(0, 0.5))
-            (name,) = draw.choices(list(VICTIMS), [4, 3, 2, 1])
+                until(lambda: stored(store) > before or run.process.poll() is not None, "runs")  # noqa: B023
+            time.sleep(draw.uniform(0, 0.3))
+            (name,) = draw.choices(list(VICTIMS), WEIGHTS)
             if isinstance(VICTIMS[name], str):
                 with suppress(psutil.NoSuchProcess, IndexError):
-                    draw.choice(run.family(VICTIMS[name])).kill()
+                    draw.choice(victims(run, folder, name)).kill()
                     done[name] += 1
                 continue
-            assert run.process.poll() is None, run.err
+            if run.process.poll() is not None:
+                break
             run.process.send_signal(VICTIMS[name])
-            run.wait()
+            assert run.wait() in (0, 130, -VICTIMS[name]), run.err
             run.leaves_nothing()
             done[name] += 1
             if stored(store):
@@ -68,27 +87,34 @@ def soak(folder, kills, draw):
         assert run.wait() == 0, run.err
     finally:
         run.clean_up()
-    calm = Started([*arguments, "--store", "calm.zarr"], folder, 1)
+    calm = Started([*arguments, "--store", "calm.zarr", "--cluster", "serial"], folder, 1)
     assert calm.wait() == 0, calm.err
     pd.testing.assert_frame_equal(runs_of(store), runs_of(folder / "calm.zarr"), check_exact=True)
-    return done, stored(store)
+    return done
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--kills", type=int, default=200)
+    parser.add_argument("designs", nargs="*", help=f"any of {', '.join(DESIGNS)}; by default both")
+    parser.add_argument("--kills", type=int, default=500, help="for each design")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        (folder / "model.py").write_text(MODEL)
-        (folder / "study.toml").write_text(FILE % arguments.kills)
-        (folder / "killing").touch()
-        done, runs = soak(folder, arguments.kills, random.Random(arguments.seed))
-    print("| Killed | Times |\n|---|---|")
-    for victim in VICTIMS:
-        print(f"| {victim} | {done[victim]} |")
-    print(f"\nAll {runs:,} runs equal those of the undisturbed experiment, bit for bit.")
+    columns = ["Design", "Experiments", "Runs", *VICTIMS]
+    print("|", " | ".join(columns), "|\n" + "|---" * len(columns) + "|")
+    for design in arguments.designs or DESIGNS:
+        draw, done, runs = random.Random(f"{design} {arguments.seed}"), Counter(), []
+        while done.total() < arguments.kills:
+            with tempfile.TemporaryDirectory() as name:
+                folder = Path(name)
+                (folder / "model.py").write_text(MODEL)
+                (folder / "study.toml").write_text(f"seed = {len(runs)}{FILE}{DESIGNS[design]}")
+                (folder / "killing").touch()
+                done += soak(folder, arguments.kills - done.total(), draw)
+                runs.append(stored(folder / "study.zarr"))
+            print(f"{design}: {done.total()} kills so far", file=sys.stderr, flush=True)
+        row = [design, len(runs), f"{sum(runs):,}", *(done[victim] for victim in VICTIMS)]
+        print("|", " | ".join(map(str, row)), "|", flush=True)
+    print("\nEvery run equals that of the undisturbed experiment, bit for bit.")
 
 
 if __name__ == "__main__":

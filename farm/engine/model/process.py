@@ -1,6 +1,7 @@
 """A model process, seen from its worker. Nothing that a model does can harm the worker."""
 
 import io
+import math
 import os
 import pickle
 import secrets
@@ -27,6 +28,8 @@ from farm.errors import FarmError
 ATTEMPTS = 3
 """How often a run may be killed from outside or run out of memory before it counts as a crash."""
 _IDLE_SECONDS = 60
+_LOOKS = 0.05, 0.5
+"""The least and most seconds between looks at whether a run is overdue or cancelled."""
 _RELOAD_PAUSES = (1, 4, 15, 60, 120)
 _LOAD_SECONDS = 600
 """With a timeout, loading may take that and this much more."""
@@ -262,7 +265,9 @@ class _Process:
                 self._printed = (self._printed + text)[-3000:]
 
     def _watch(self) -> None:
-        while not self._ended.wait(0.05):
+        # A worker may have hundreds of these threads, so each wakes no more often than it must.
+        pause = min(max((self._timeout or math.inf) / 20, _LOOKS[0]), _LOOKS[1])
+        while not self._ended.wait(pause):
             outcomes = self._outcomes
             done = len(outcomes or ())
             waited = time.monotonic() - self._since
