@@ -17,6 +17,7 @@ from farm._siblings import designs
 from farm.common.settings import Positive, checked
 from farm.core.experiment import Experiment
 from farm.core.names import check_factor_names
+from farm.core.outcome import Series
 from farm.core.outputs import Output
 from farm.core.strategy import Strategy
 from farm.core.wording import plain
@@ -165,7 +166,7 @@ def prepare(
 
 def replay(
     store: str | os.PathLike[str], run: int, model: Callable[..., Any] | None = None
-) -> dict[str, float]:
+) -> dict[str, Any]:
     """Do a stored run again in this process, with its own seed, and return its outputs.
 
     Whatever the model raises comes through, for a debugger to catch. The store is not changed.
@@ -179,9 +180,8 @@ def replay(
     runs = ledger.history().finished.take(np.array([run]))
     factors = plain(ledger.experiment.region, ledger.points["values"][runs.point[0]])
     with chdir(found.folder):
-        return Caller(found.function).call(
-            factors, int(ledger.seeds(runs.point, runs.replicate)[0])
-        )
+        outputs = Caller(found.function).call(factors, int(ledger.runs["seed"][run]))
+    return {k: each.labelled() if isinstance(each, Series) else each for k, each in outputs.items()}
 
 
 def _seconds(span: Any) -> Any:

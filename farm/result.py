@@ -17,8 +17,8 @@ from farm.core.history import History
 from farm.core.ledger import Ledger
 from farm.core.outcome import STATUSES
 from farm.core.strategy import Conclusion, Strategy
+from farm.core.variables import dataset
 from farm.errors import InputError, users_input
-from farm.store.layout import BOOKS, columns
 from farm.store.reader import read_ledger
 
 if TYPE_CHECKING:
@@ -66,23 +66,15 @@ class Result:
     @cached_property
     def runs(self) -> "xr.Dataset":
         """Every run, in order of arrival."""
-        import xarray as xr
-
-        every = slice(0, len(self.ledger.runs))
-        return xr.Dataset(
-            {
-                name: ("run", np.array(column.rows(every)))
-                for name, column in columns(self.ledger).items()
-                if not name.startswith(f"{BOOKS}/") and name not in self._unknown
-            }
-        )
+        return dataset(self.ledger, self.history, self.history.series)
 
     @cached_property
     def points(self) -> "xr.Dataset":
         """Every point that has a run.
 
         It has the factors, the counts `n_ok` and `n_failed`, each output's mean under the
-        output's name, and that mean's standard error as `<output>_se`.
+        output's name, and that mean's standard error as `<output>_se`. An output that some
+        successful runs lack has its own count, `<output>_n`.
         """
         import xarray as xr
 
@@ -96,6 +88,8 @@ class Result:
         for name in dict.fromkeys([*history.outputs, *history.values]):
             summary = history.summary(name)
             figures |= {name: summary.mean, f"{name}_se": summary.standard_error}
+            if (summary.n != figures["n_ok"]).any():
+                figures[f"{name}_n"] = summary.n
         variables = history.region.decode(history.points[shown])
         variables |= {name: column[shown] for name, column in figures.items()}
         return xr.Dataset({k: ("point", v) for k, v in variables.items()}, {"point": shown})
@@ -114,7 +108,7 @@ class Result:
                 **self.history.region.decode(ledger.points["values"][point]),
                 "point": point,
                 "replicate": replicate,
-                "seed": ledger.seeds(point, replicate),
+                "seed": ledger.runs["seed"][rows],
                 "status": [STATUSES[code] for code in ledger.runs["status"][rows]],
             },
             index=pd.Index(rows, name="run"),

@@ -11,7 +11,7 @@ from typing import NoReturn
 import typer
 
 from farm import __version__
-from farm.cli import designing, fitting, reading, running, starting
+from farm.cli import designing, fitting, reading, repairing, running, starting
 from farm.cli.terminal import warn
 from farm.errors import FarmError, InputError
 
@@ -34,6 +34,7 @@ for command in (
     reading.export,
     reading.failures,
     running.replay,
+    repairing.repair,
     designing.design,
     fitting.fit,
 ):

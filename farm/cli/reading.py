@@ -41,19 +41,30 @@ def status(
 
     Example: farm status queue.zarr --follow
     """
+    from farm import strategies
     from farm.report import status as state
-    from farm.result import open_store
+    from farm.store.reader import read_outline
+
+    def opened() -> "Result":
+        from farm.result import open_store
+
+        return open_store(store)
 
     if follow:
         _follow(store)
-    result = open_store(store)
-    facts = state.status(result)
+    store = store.expanduser()
+    outline = read_outline(store)
+    varies = outline.experiment.region.k
+    facts = state.outlined(outline, store) if varies else state.status(opened())
     if json:
         say_json(facts)
     else:
         say(state.describe(facts))
-        if result.outputs and result.strategy.presentation.quick:
-            say(f"\n{result.conclusion.summary}")
+        if (
+            outline.returned
+            and strategies.from_store(outline.experiment.strategy).presentation.quick
+        ):
+            say(f"\n{opened().conclusion.summary}")
 
 
 def predict(
@@ -107,18 +118,30 @@ def export(
     points: Annotated[
         bool, typer.Option("--points", help="A row per point, with means and standard errors.")
     ] = False,
+    series: Annotated[
+        list[str] | None,
+        typer.Option(metavar="OUTPUT", help="A series to write; repeat it. By default, all."),
+    ] = None,
+    no_series: Annotated[
+        bool, typer.Option("--no-series", help="Leave the series out: a row per run.")
+    ] = False,
 ) -> None:
-    """Write the runs as a table.
+    """Write the runs as a table: a row per run, or with series per run and step.
 
     Example: farm export queue.zarr runs.csv
     """
     from farm.result import open_store
+    from farm.tables.exporting import runs_table
 
     result = open_store(store)
+    known = list(result.history.series)
+    for name in series or ():
+        if name not in known:
+            raise InputError(f'There is no series "{name}". {suggest(name, known)}')
     if points:
         frame = result.points.to_dataframe().reset_index()
     else:
-        frame = result.runs.to_dataframe().sort_values(["point", "replicate"])
+        frame = runs_table(result, [] if no_series else series or known)
     save_table(frame, file, store)
 
 

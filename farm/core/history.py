@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,8 @@ from numpy.typing import NDArray
 
 from farm._siblings import designs
 from farm.common.rows import Floats, Ints, find_rows, run_keys
+from farm.core.curves import Curves
+from farm.core.names import quoted
 from farm.core.outputs import Output
 from farm.errors import InputError, suggest
 from farm.stats.sample import Sample, Summary
@@ -53,12 +56,18 @@ class History:
     finished: Runs
     ok: NDArray[np.bool_]
     values: Mapping[str, Floats]
-    """What the model returned, along `finished`; NaN where the run failed."""
+    """The outputs that are numbers, along `finished`; NaN where a run gave none, or failed."""
     pending: Runs
     first_choice: int
     """The number of the present strategy's first choice. Earlier ones were another's."""
     notes: Sequence[Mapping[str, Any]]
     """The note of each choice that the present strategy has made."""
+    series: Mapping[str, Curves] = field(default_factory=dict)
+    """The outputs that are series or arrays."""
+    labels: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    """The outputs that are text, along `finished`; empty where a run gave none."""
+    errors: Mapping[str, Floats] = field(default_factory=dict)
+    """An output's standard error, along `finished`, where a run is a mean that came with one."""
     _declared: Mapping[str, Output] = field(default_factory=dict)
 
     @property
@@ -89,31 +98,44 @@ class History:
 
     @property
     def outputs(self) -> list[str]:
-        """The outputs worth a metamodel: ratios stand in for their parts."""
-        if not self.values:
-            return []
-        parts = {part for pair in self.ratios.values() for part in pair}
-        return [*self.ratios, *(name for name in self.values if name not in parts)]
+        """The numbers worth a metamodel: some run has them, and ratios stand in for their parts."""
+        return list(self._outputs)
+
+    @property
+    def names(self) -> list[str]:
+        """Every output of any kind."""
+        kinds = (self.ratios, self.values, self.series, self.labels)
+        return [name for kind in kinds for name in kind] if any(kinds[1:]) else []
 
     def output(self, name: str | None) -> str:
         """The named output, checked; by default the first."""
-        if not self.values:
-            raise InputError("No run has succeeded yet, so there is no output. Run some first.")
         if name is None:
-            return self.outputs[0]
-        if name not in self.values and name not in self.ratios:
-            known = [*self.ratios, *self.values]
-            raise InputError(f'The model has no output "{name}". {suggest(name, known)}')
+            name = next(iter(self._outputs or [*self.series, *self.names]), "")
+        self._check_known(name)
+        if name in self.series:
+            raise InputError(
+                f'The output "{name}" is a series, and this needs one number a run. Derive one, '
+                f'as in outputs={{"peak": "max({quoted(name)})"}}.'
+            )
+        if name in self.labels:
+            level = max(self.labels[name], default="")
+            raise InputError(
+                f'The output "{name}" is text, and this needs a number. Derive one, as in '
+                f'outputs={{"share": "{quoted(name)} == {level!r}"}}.'
+            )
         return name
 
     def check_outputs(self, names: Iterable[str]) -> None:
         """Refuse names that the model lacks, once a run has shown which it has."""
-        for name in [*names, *self._declared] if self.values else ():
-            self.output(name)
+        for name in [*names, *self._declared] if self.names else ():
+            self._check_known(name)
+        for part in chain.from_iterable(self.ratios.values()) if self.names else ():
+            self.output(part)
 
     def declared(self, output: str | None = None) -> Output:
         """What the user has said of an output, less any bound that a run contradicts."""
-        name = self.output(output)
+        name = output or self.output(None)
+        self._check_known(name)
         given = self._declared.get(name, Output())
         dropped: dict[str, Any] = dict.fromkeys(self._beyond(name))
         return replace(given, **dropped)
@@ -172,11 +194,19 @@ class History:
         hidden = self.finished.take(~known)
         pending = Runs(*map(np.concatenate, zip(hidden, self.pending, strict=True)))
         ok = self.ok[known]
+
+        def visible(columns: Mapping[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
+            return {name: each[known] for name, each in columns.items()} if ok.any() else {}
+
+        series = {name: each.take(known) for name, each in self.series.items()}
         return replace(
             self,
             finished=self.finished.take(known),
             ok=ok,
-            values={name: each[known] for name, each in self.values.items()} if ok.any() else {},
+            values=visible(self.values),
+            series=series if ok.any() else {},
+            labels=visible(self.labels),
+            errors=visible(self.errors),
             pending=pending.take(np.lexsort((pending.replicate, pending.point))),
         )
 
@@ -186,6 +216,23 @@ class History:
     @cached_property
     def _order(self) -> Ints:
         return np.argsort(self.finished.key())
+
+    @cached_property
+    def _outputs(self) -> list[str]:
+        parts = {part for pair in self.ratios.values() for part in pair}
+        given = [name for name, each in self.values.items() if not np.isnan(each).all()]
+        return [*self.ratios, *(name for name in given if name not in parts)] if given else []
+
+    def _check_known(self, name: str) -> None:
+        if name in self.values:
+            return
+        if not (known := self.names):
+            raise InputError("No run has succeeded yet, so there is no output. Run some first.")
+        if name not in known:
+            raise InputError(
+                f'The model has no output "{name}". {suggest(name, known)} If only some runs have '
+                "it, return None for it in the others."
+            )
 
     def _beyond(self, name: str) -> dict[str, Floats]:
         """The values beyond each declared bound that has any. A run has no value of a ratio."""

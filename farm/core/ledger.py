@@ -1,51 +1,34 @@
 """The books of an experiment, in memory: points, planned runs, results. The store mirrors them."""
 
+import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 
+from farm._siblings import designs
 from farm.common.rows import Floats, Ints, distinct_rows, find_rows, occurrence, split_keys
 from farm.core.experiment import Experiment
+from farm.core.growing import GrowingTable
 from farm.core.history import History, Runs
 from farm.core.names import check_output_names
-from farm.core.outcome import ERROR, OK, Outcome
+from farm.core.outcome import ERROR, OK, UNSTORABLE, Outcome, Value
 from farm.core.reasons import Reason, reasons
+from farm.core.returned import LABEL, MISSING, NUMBER, Returned
 from farm.core.seeds import run_seeds
 from farm.core.strategy import Proposal
 from farm.errors import InputError
 
 MOST_RUNS = 100_000_000
-
-
-class GrowingTable:
-    """Columns that grow at the end, so that a view taken earlier stays valid."""
-
-    def __init__(self, columns: Mapping[str, DTypeLike], row: tuple[int, ...] = ()) -> None:
-        self._columns = {name: np.empty((0, *row), dtype) for name, dtype in columns.items()}
-        self._length = 0
-
-    def __len__(self) -> int:
-        return self._length
-
-    def __getitem__(self, name: str) -> NDArray[Any]:
-        return self._columns[name][: self._length]
-
-    @property
-    def names(self) -> list[str]:
-        return list(self._columns)
-
-    def append(self, rows: int, values: Mapping[str, Any]) -> None:
-        end = self._length + rows
-        for name, column in self._columns.items():
-            if end > len(column):
-                grown = np.empty((max(end, 2 * len(column)), *column.shape[1:]), column.dtype)
-                grown[: self._length] = column[: self._length]
-                column = self._columns[name] = grown
-            column[self._length : end] = values[name]
-        self._length = end
+UNKNOWN_SEED = -1
+_DONE_ELSEWHERE = dict.fromkeys(("choice", "worker", "origin"), 0) | {
+    "seed": UNKNOWN_SEED,
+    "started": math.nan,
+    "seconds": math.nan,
+}
 
 
 class Ledger:
@@ -56,33 +39,45 @@ class Ledger:
         self.points = GrowingTable({"values": np.float64}, (experiment.region.k,))
         self.plan = GrowingTable(dict.fromkeys(Runs._fields, np.int64) | {"pending": bool})
         self.runs = GrowingTable(
-            dict.fromkeys((*Runs._fields, "worker"), np.int64)
-            | {"status": np.int8, "started": np.float64, "seconds": np.float64}
+            dict.fromkeys((*Runs._fields, "worker", "seed", "origin"), np.int64)
+            | {"status": np.int8, "started": np.float64, "seconds": np.float64},
+            defaults=_DONE_ELSEWHERE,
         )
-        self.outputs = GrowingTable({})
+        """`origin` is 0 for a run that was done here."""
+        self.outputs = Returned()
+        self.errors = GrowingTable({})
+        """An output's standard error, in those runs that are means and came with one."""
         self.notes: list[dict[str, Any]] = []
         self.events: list[dict[str, Any]] = []
         self.failures: list[dict[str, Any]] = []
-        self.retried: list[int] = []
+        self.changed: list[int] = []
         """Rows of `runs` that have changed since the store last took them."""
         self.pending = 0
         self._row_to_retry: dict[int, int] = {}
         """By ticket, the row of `runs` that a retry will replace."""
         self._used: tuple[GrowingTable, dict[int, list[int]]] | None = None
 
+    @property
+    def region(self) -> "designs.Region":
+        """The region in whose terms `points` are held."""
+        return self.experiment.region
+
+    @property
+    def along_runs(self) -> dict[str, GrowingTable]:
+        return {"runs": self.runs, "outputs": self.outputs, "errors": self.errors}
+
     def log(self, kind: str, **details: Any) -> None:
         self.events.append({"kind": kind, "time": time.time(), **details})
 
     def last(self, *kinds: str) -> dict[str, Any]:
-        """The latest event of these kinds, or an empty one."""
-        return next((event for event in reversed(self.events) if event["kind"] in kinds), {})
+        return last_event(self.events, *kinds)
 
-    def begin(self, experiment: Experiment) -> None:
+    def begin(self, experiment: Experiment, *, afresh: bool = False) -> None:
         """Go on with `experiment`. A new strategy drops what the old one left pending."""
         self.experiment = experiment
         now = experiment.to_json()
         stage = {key: now[key] for key in ("strategy", "factors", "constraints")}
-        if any(self.last("strategy").get(key) != value for key, value in stage.items()):
+        if afresh or any(self.last("strategy").get(key) != value for key, value in stage.items()):
             self.log("strategy", first_choice=len(self.notes), **stage)
         self.settle()
 
@@ -90,14 +85,19 @@ class Ledger:
         """Work out from the tables which planned runs are pending."""
         plan, runs = self.plan, self.runs
         done = np.isin(_runs(plan).key(), _runs(runs).key())
-        plan["pending"][:] = ~done & (plan["choice"] >= self._first_choice)
+        wanted = plan["choice"] >= self._first_choice
+        for event in self.events:
+            if event["kind"] == "repair":  # What was lost is redone, whoever had asked for it.
+                wanted[event["tickets"]] = True
+        plan["pending"][:] = ~done & wanted
         self.pending = int(plan["pending"].sum())
         self._used = None
 
-    def set_outputs(self, values: Mapping[str, Floats | float]) -> None:
-        """Name the outputs, with their values for the runs so far."""
-        self.outputs = GrowingTable(dict.fromkeys(values, np.float64))
-        self.outputs.append(len(self.runs), values)
+    def set_outputs(self, values: Mapping[str, Any]) -> None:
+        """Name the outputs, with their values for the runs so far, as `enter` takes them."""
+        self.outputs = Returned()
+        self._grow(0, dict.fromkeys(self.runs.names, 0))
+        self.outputs.write(np.arange(len(self.runs)), values)
 
     @property
     def present_notes(self) -> list[dict[str, Any]]:
@@ -115,10 +115,13 @@ class Ledger:
             points=self.points["values"],
             finished=_runs(self.runs),
             ok=self.runs["status"] == OK,
-            values={name: self.outputs[name] for name in self.outputs.names},
+            values=self.outputs.of_kind(NUMBER),
             pending=_runs(self.plan).take(self.pending_tickets()),
             first_choice=self._first_choice,
             notes=self.present_notes,
+            series=self.outputs.curves(),
+            labels=self.outputs.of_kind(LABEL),
+            errors=self.errors.views(),
             _declared=experiment.outputs,
         )
 
@@ -159,11 +162,17 @@ class Ledger:
 
     def at_points(self, points: Ints) -> "Ledger":
         """A ledger of the finished runs at these points alone. Points keep their numbers."""
-        rows = np.flatnonzero(np.isin(self.runs["point"], points))
+        return self.of_runs(np.flatnonzero(np.isin(self.runs["point"], points)))
+
+    def of_runs(self, rows: Ints) -> "Ledger":
+        """A ledger of these finished runs alone, with no plan."""
         part = Ledger(self.experiment)
         part.points.append(len(self.points), {"values": self.points["values"]})
-        part.runs.append(len(rows), {name: self.runs[name][rows] for name in self.runs.names})
-        part.set_outputs({name: self.outputs[name][rows] for name in self.outputs.names})
+        part.outputs = Returned(self.outputs.shelf)
+        for old, new in zip(self.along_runs.values(), part.along_runs.values(), strict=True):
+            for name in old.names if old is not self.runs else ():
+                new.put(name, MISSING[old[name].dtype.kind])
+            new.append(len(rows), {name: each[rows] for name, each in old.views().items()})
         part.notes, part.events = list(self.notes), list(self.events)
         new_row = dict(zip(rows.tolist(), range(len(rows)), strict=True))
         part.failures = [
@@ -187,57 +196,83 @@ class Ledger:
 
     def record(self, tickets: Ints, outcomes: Sequence[Outcome], worker: int = 0) -> Ints:
         """Enter finished runs, and return their statuses."""
-        outcomes = [self._vet(outcome) for outcome in outcomes]
-        status, started, seconds, answers = zip(*outcomes, strict=True)
+        status, started, seconds, answers = zip(*self._vetted(outcomes), strict=True)
+        runs = self.identify(tickets)
         columns = {
-            **self.identify(tickets)._asdict(),
+            **runs._asdict(),
             "status": np.array(status),
             "started": np.array(started),
             "seconds": np.array(seconds),
             "worker": np.full(len(tickets), worker),
-        }
-        values = {
-            name: np.array([np.nan if isinstance(each, str) else each[name] for each in answers])
-            for name in self.outputs.names
+            "seed": self.seeds(runs.point, runs.replicate),
         }
         again = self.is_retry(tickets)
         new, added = ~again, int(np.count_nonzero(~again))
         rows = len(self.runs) + np.cumsum(new) - 1
         rows[again] = [self._row_to_retry.pop(ticket) for ticket in tickets[again].tolist()]
-        for table, given in ((self.outputs, values), (self.runs, columns)):
-            table.append(added, {name: each[new] for name, each in given.items()})
-            for name, each in given.items():
-                table[name][rows[again]] = each[again]
+        self._grow(added, {name: each[new] for name, each in columns.items()})
+        given: list[dict[str, Value]] = [{} if isinstance(each, str) else each for each in answers]
+        names = dict.fromkeys(chain.from_iterable(given))
+        values = {name: [each.get(name, math.nan) for each in given] for name in names}
+        self.changed += self.outputs.write(rows, values)
+        # A retried run's status changes last, since other threads read these tables.
+        for name, each in columns.items():
+            self.runs[name][rows[again]] = each[again]
         self.plan["pending"][tickets] = False
         self.pending -= added
-        self.retried += rows[again].tolist()
+        self.changed += rows[again].tolist()
         for i in np.flatnonzero(columns["status"] != OK):
             self.failures.append({"run": int(rows[i]), "message": answers[i]})
         return np.asarray(columns["status"])
+
+    def enter(
+        self,
+        runs: Mapping[str, Any],
+        outputs: Mapping[str, Any],
+        errors: Mapping[str, Floats] | None = None,
+    ) -> Ints:
+        """Append runs that were done elsewhere, and return their rows. The plan is not touched.
+
+        `runs` has their `point`, `replicate` and `status`, and may have its other columns. An
+        output is an array of numbers, or a list of numbers, labels, `Series` and None.
+        """
+        for name, given in outputs.items():
+            for value in _distinct_forms(given):
+                self.outputs.check(name, value)
+        rows = np.arange(len(self.runs), len(self.runs) + len(runs["point"]))
+        self._grow(len(rows), runs)
+        self.changed += self.outputs.write(rows, outputs)
+        for name, each in (errors or {}).items():
+            if name not in self.errors:
+                self.errors.put(name, MISSING[NUMBER])
+            self.errors[name][rows] = each
+        self._used = None
+        return rows
 
     @property
     def _first_choice(self) -> int:
         return int(self.last("strategy").get("first_choice", 0))
 
-    def _vet(self, outcome: Outcome) -> Outcome:
-        """The first success fixes the outputs' names; a run with others is an error."""
-        _, started, seconds, answer = outcome
-        if isinstance(answer, str):
-            return outcome
-        names = self.outputs.names
-        if not names:
-            try:
-                self._name_outputs(list(answer))
-            except InputError as error:
-                return ERROR, started, seconds, str(error)
-        elif list(answer) != names and answer.keys() != set(names):
-            reason = f"The model returned the outputs {list(answer)}, but earlier runs {names}."
-            return ERROR, started, seconds, reason
-        return outcome
+    def _grow(self, rows: int, runs: Mapping[str, Any]) -> None:
+        self.runs.append(rows, runs)
+        for table in (self.outputs, self.errors):
+            table.append(len(self.runs) - len(table), {})
 
-    def _name_outputs(self, names: list[str]) -> None:
-        check_returned(self.experiment, names)
-        self.set_outputs(dict.fromkeys(names, np.nan))
+    def _vetted(self, outcomes: Sequence[Outcome]) -> Iterator[Outcome]:
+        """A run whose outputs cannot stand beside the others' is an error."""
+        names = dict.fromkeys(self.outputs.names)
+        for outcome in outcomes:
+            _, started, seconds, answer = outcome
+            if not isinstance(answer, str):
+                try:
+                    if not answer.keys() <= names.keys():
+                        check_returned(self.experiment, list(names | answer))
+                    for name, value in answer.items():
+                        self.outputs.check(name, value)
+                    names |= dict.fromkeys(answer)
+                except InputError as error:
+                    outcome = ERROR, started, seconds, f"{UNSTORABLE}{error}"
+            yield outcome
 
     def _register(self, points: Floats) -> Ints:
         distinct, place = distinct_rows(points)
@@ -273,6 +308,11 @@ class Ledger:
         return ends, gaps
 
 
+def last_event(events: Sequence[dict[str, Any]], *kinds: str) -> dict[str, Any]:
+    """The latest event of these kinds, or an empty one."""
+    return next((event for event in reversed(events) if event["kind"] in kinds), {})
+
+
 def check_returned(experiment: Experiment, names: Sequence[str]) -> None:
     """Refuse outputs whose names clash, or that lack the parts of a declared ratio."""
     for ratio, parts in experiment.ratios.items():
@@ -287,3 +327,9 @@ def check_returned(experiment: Experiment, names: Sequence[str]) -> None:
 
 def _runs(table: GrowingTable) -> Runs:
     return Runs(table["point"], table["replicate"], table["choice"])
+
+
+def _distinct_forms(given: Any) -> Iterable[Value]:
+    if isinstance(given, np.ndarray) and given.dtype.kind == "f":
+        return list(given[np.isfinite(given)][:1])
+    return (each for each in given if each is not None)

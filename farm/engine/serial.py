@@ -2,11 +2,10 @@
 
 import contextlib
 import pickle
-import time
 
 from farm.common.rows import Ints
 from farm.core.outcome import CRASH, Outcome
-from farm.engine.model.calling import LONGEST_BATCH, SUSPECT, Batch, Caller
+from farm.engine.model.calling import SUSPECT, Allowance, Batch, Caller
 from farm.engine.model.model import Model
 from farm.engine.pool import Done, Post, Workers
 from farm.engine.signals import Interrupts
@@ -45,11 +44,11 @@ class SerialPool:
             self._runner.close()
 
     def _run_here(self, batch: Batch, outcomes: list[Outcome]) -> None:
-        end = time.monotonic() + LONGEST_BATCH
+        allowance = Allowance()
         for i in range(len(batch.seeds)):
             status, started, seconds, answer = self._caller.outcome(*batch.run(i))
             if self._interrupts.received:  # The model may have caught it, and ended early.
                 break
             outcomes.append((CRASH if status == SUSPECT else status, started, seconds, answer))
-            if time.monotonic() > end:
+            if allowance.is_spent(outcomes[-1]):
                 break

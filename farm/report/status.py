@@ -2,44 +2,61 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from farm.common.text import counted, duration, listed
-from farm.core.outcome import STATUSES
-from farm.result import Result
+from farm.core.ledger import last_event
+from farm.core.outcome import OK, STATUSES
+from farm.core.outline import Outline
+from farm.core.reasons import reasons
 from farm.store.lock import live_owner
 
+if TYPE_CHECKING:
+    from farm.result import Result
 
-def status(result: Result) -> dict[str, Any]:
+
+def status(result: "Result") -> dict[str, Any]:
     """The facts, as JSON."""
-    ledger, history = result.ledger, result.history
-    experiment = ledger.experiment
-    owner = live_owner(result.store) if result.store else None
-    stop = ledger.last("start", "stop")
-    counts = np.bincount(ledger.runs["status"], minlength=len(STATUSES)).tolist()
-    errors = [note["error"] for note in history.notes if note.get("error") is not None]
+    facts = outlined(Outline.of(result.ledger), result.store)
+    return facts | {"means": _means(result) if not result.ledger.experiment.region.k else None}
+
+
+def outlined(outline: Outline, store: Path | None) -> dict[str, Any]:
+    """All the facts but the means, which need the outputs' values."""
+    experiment, runs, events = outline.experiment, outline.runs, outline.events
+    owner = live_owner(store) if store else None
+    stop = last_event(events, "start", "stop")
+    counts = np.bincount(runs["status"], minlength=len(STATUSES)).tolist()
+    notes = outline.notes[last_event(events, "strategy").get("first_choice", 0) :]
+    errors = [note["error"] for note in notes if note.get("error") is not None]
+    failed = runs["status"] != OK
+    messages = {each["run"]: each["message"] for each in outline.failures if failed[each["run"]]}
+    parts = {part for pair in experiment.ratios.values() for part in pair}
+    outputs = [*experiment.ratios, *(name for name in outline.returned if name not in parts)]
     return {
-        "store": str(result.store) if result.store else None,
+        "store": str(store) if store else None,
         "state": "running" if owner else stop.get("reason", "killed" if stop else "complete"),
         "detail": None if owner else stop.get("detail"),
         "model": experiment.model.get("name"),
         "strategy": experiment.strategy["kind"],
-        "factors": history.region.names,
-        "outputs": history.outputs,
-        "runs": len(ledger.runs),
+        "factors": experiment.region.names,
+        "outputs": outputs if outline.returned else [],
+        "runs": len(runs),
         "budget": experiment.budget,
-        "pending": ledger.pending,
-        "points": int(np.count_nonzero(history.count(history.finished.point))),
+        "pending": outline.pending,
+        "points": int(np.count_nonzero(np.bincount(runs["point"]))),
         "failed": sum(counts[1:]),
         "statuses": dict(zip(STATUSES, counts, strict=True)),
-        "reasons": {each.line: len(each.runs) for each in result.ledger.reasons()[:3]},
-        "model_seconds": float(np.nansum(ledger.runs["seconds"])),
-        "model_changes": sum(event["kind"] == "model changed" for event in ledger.events),
+        "reasons": {each.line: len(each.runs) for each in reasons(messages)[:3]},
+        "model_seconds": float(np.nansum(runs["seconds"])),
+        "model_changes": sum(event["kind"] == "model changed" for event in events),
         "estimated_error": errors[-1] if errors else None,
-        "means": _means(result) if not history.region.k else None,
+        "means": None,
         "progress": owner.get("progress") if owner else None,
+        "missing": {name: counts[OK] - n for name, n in outline.returned.items() if n < counts[OK]},
     }
 
 
@@ -60,6 +77,7 @@ def describe(facts: Mapping[str, Any]) -> str:
         "outputs": listed(facts["outputs"], 8),
         "runs": f"{facts['runs']:,}{budget}, at {counted(facts['points'], 'point')}",
         "failed": f"{facts['failed']:,}" + (f" ({failed})" if failed and facts["model"] else ""),
+        "missing": listed([f"{k} in {counted(n, 'run')}" for k, n in facts["missing"].items()], 4),
         "reasons": "\n".join(f"{n:,} × {reason}" for reason, n in facts["reasons"].items()),
         "time": facts["model_seconds"] and f"{duration(facts['model_seconds'])} in the model",
         "now": facts["progress"] and facts["progress"].get("line"),
@@ -79,12 +97,12 @@ def describe(facts: Mapping[str, Any]) -> str:
     return "\n".join([head, *body]).strip("\n")
 
 
-def _means(result: Result) -> dict[str, dict[str, float | None]]:
+def _means(result: "Result") -> dict[str, dict[str, float | None]]:
     """With no varying factor, the answer is each output's mean and its interval."""
     from farm.stats.student import half_width
 
     found = {}
-    for name in result.outputs:
+    for name in result.history.outputs:
         summary = result.history.summary(name)
         half = float(half_width(summary.standard_error, summary.n - 1, 0.05)[0])
         found[name] = {

@@ -4,11 +4,9 @@ The zarr library reads these files. It does not write them here because it never
 and it does not read them here because it takes a missing chunk for fill values.
 """
 
-import os
-import time
-from collections.abc import Iterable
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -17,148 +15,133 @@ from numcodecs import VLenUTF8, Zstd
 from numpy.typing import NDArray
 
 from farm.errors import FarmError
+from farm.store.disk import read_whole
 
-PARTIAL = ".partial"
 _ZSTD = Zstd(level=1, checksum=True)
 _FILL = {"float64": "NaN", "int64": 0, "bool": False, "string": ""}
+_TYPES = {"f": "float64", "i": "int64", "b": "bool", "M": "int64"}
+
+
+class DamageError(FarmError):
+    """A file of the store is not what was written. The message is its path and its state."""
 
 
 @dataclass(frozen=True)
 class Array:
-    """An array that grows along its first dimension."""
+    """An array that is cut into chunks along its first dimension alone."""
 
-    name: str
+    folder: str
     data_type: str
-    dimension: str
-    chunk: int
-    width: int | None = None
+    dims: tuple[str, ...]
+    shape: tuple[int, ...]
+    chunk: tuple[int, ...]
+    attributes: Mapping[str, Any] = field(default_factory=dict)
+    other_keys: bool = False
+    """Zarr has two ways to name chunks, so an array can be written anew beside its old self."""
 
-    def metadata(self, length: int) -> dict[str, Any]:
-        rest = [] if self.width is None else [self.width]
+    def metadata(self) -> dict[str, Any]:
         layout = (
             {"name": "vlen-utf8", "configuration": {}}
             if self.data_type == "string"
             else {"name": "bytes", "configuration": {"endian": "little"}}
         )
+        keys = "v2" if self.other_keys else "default"
         return {
             "zarr_format": 3,
             "node_type": "array",
-            "shape": [length, *rest],
+            "shape": list(self.shape),
             "data_type": self.data_type,
-            "chunk_grid": {
-                "name": "regular",
-                "configuration": {"chunk_shape": [self.chunk, *rest]},
-            },
-            "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
+            "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": list(self.chunk)}},
+            "chunk_key_encoding": {"name": keys, "configuration": {"separator": "."}},
             "fill_value": _FILL[self.data_type],
             "codecs": [layout, {"name": "zstd", "configuration": {"level": 1, "checksum": True}}],
-            "dimension_names": [self.dimension, *["factor"] * len(rest)],
-            "attributes": {},
+            "dimension_names": list(self.dims),
+            "attributes": dict(self.attributes),
         }
 
     @classmethod
-    def from_metadata(cls, name: str, metadata: dict[str, Any]) -> "Array":
-        chunk_shape = metadata["chunk_grid"]["configuration"]["chunk_shape"]
-        return cls(name, metadata["data_type"], metadata["dimension_names"][0], *chunk_shape)
+    def from_metadata(cls, folder: str, metadata: Mapping[str, Any]) -> "Array":
+        return cls(
+            folder,
+            metadata["data_type"],
+            tuple(metadata["dimension_names"]),
+            tuple(metadata["shape"]),
+            tuple(metadata["chunk_grid"]["configuration"]["chunk_shape"]),
+            metadata.get("attributes", {}),
+            metadata["chunk_key_encoding"]["name"] == "v2",
+        )
+
+    @property
+    def chunks(self) -> range:
+        return range(-(-self.shape[0] // self.chunk[0]))
+
+    def rows(self, index: int) -> slice:
+        return slice(index * self.chunk[0], min((index + 1) * self.chunk[0], self.shape[0]))
 
     def file(self, index: int) -> str:
-        return f"{self.name}/c.{index}" + ("" if self.width is None else ".0")
+        return f"{self.folder}/{'' if self.other_keys else 'c.'}{index}" + ".0" * len(self.dims[1:])
 
-    def encode(self, rows: Any) -> bytes:
+    def encode(self, rows: NDArray[Any]) -> bytes:
         """A chunk that starts with `rows`."""
         if self.data_type == "string":
             # The layout is a count, then each text after its length, so zeros are empty texts.
-            texts = bytes(VLenUTF8().encode(np.array(rows, dtype=object)))[4:]
-            padding = bytes(4 * (self.chunk - len(rows)))
-            return bytes(_ZSTD.encode(self.chunk.to_bytes(4, "little") + texts + padding))
-        chunk = np.empty((self.chunk, *np.shape(rows)[1:]), self._dtype)
-        chunk[: len(rows)] = rows
-        chunk[len(rows) :] = np.nan if self.data_type == "float64" else 0
+            texts = bytes(VLenUTF8().encode(rows))[4:]
+            padding = bytes(4 * (self.chunk[0] - len(rows)))
+            return bytes(_ZSTD.encode(self.chunk[0].to_bytes(4, "little") + texts + padding))
+        chunk = np.full(self.chunk, np.nan if self.data_type == "float64" else 0, self._dtype)
+        chunk[tuple(map(slice, rows.shape))] = rows
         return bytes(_ZSTD.encode(chunk))
 
-    def read(self, root: Path, length: int) -> NDArray[Any]:
-        shape = (length,) if self.width is None else (length, self.width)
-        rows = np.empty(shape, object if self.data_type == "string" else self._dtype)
-        for start in range(0, length, self.chunk):
-            raw = self._chunk(root, start, length)
-            if self.data_type == "string":
-                chunk = VLenUTF8().decode(raw)
-            else:
-                chunk = np.frombuffer(raw, self._dtype).reshape(self.chunk, *shape[1:])
-            rows[start : start + self.chunk] = chunk[: length - start]
-        return rows
+    def read_chunk(self, root: Path, index: int) -> NDArray[Any]:
+        """As much of a chunk as lies within the array."""
+        path, rows = root / self.file(index), self.rows(index)
+        within = slice(rows.stop - rows.start), *map(slice, self.shape[1:])
+        try:
+            raw = bytes(_ZSTD.decode(read_whole(path)))
+            if self.data_type == "string" and raw:
+                return np.asarray(VLenUTF8().decode(raw).reshape(self.chunk)[within])
+            return np.frombuffer(raw, self._dtype).reshape(self.chunk)[within]
+        except FileNotFoundError:
+            raise DamageError(f"{path} is missing") from None
+        except (OSError, RuntimeError, ValueError, TypeError, MemoryError):
+            raise DamageError(f"{path} is damaged") from None
 
-    def verify(self, root: Path, length: int) -> None:
-        for start in range(0, length, self.chunk):
-            self._chunk(root, start, length)
+    def read(self, root: Path) -> tuple[NDArray[Any], NDArray[np.bool_], list[str]]:
+        """All that can be read; which rows those are; and what is wrong with the others."""
+        text = self.data_type == "string"
+        values = np.full(self.shape, "", object) if text else np.zeros(self.shape, self._dtype)
+        whole, faults = np.ones(self.shape[0], bool), []
+        for index in self.chunks:
+            try:
+                values[self.rows(index)] = self.read_chunk(root, index)
+            except DamageError as error:
+                whole[self.rows(index)] = False
+                faults.append(str(error))
+        return values, whole, faults
 
     @property
     def _dtype(self) -> np.dtype[Any]:
         return np.dtype(self.data_type).newbyteorder("<")
 
-    def _chunk(self, root: Path, start: int, length: int) -> bytes:
-        path = root / self.file(start // self.chunk)
-        try:
-            if raw := bytes(_ZSTD.decode(path.read_bytes())):
-                return raw
-            state = "is empty"
-        except FileNotFoundError:
-            state = "is missing"
-        except (OSError, RuntimeError, ValueError, MemoryError) as error:
-            state = f"is damaged ({error})"
-        raise FarmError(
-            f"{path} {state}. It holds rows {start} to {min(start + self.chunk, length) - 1} of "
-            f'"{self.name}". Restore it from a copy of the store; no other file has been changed.'
-        )
+
+def data_type(values: NDArray[Any]) -> str:
+    return _TYPES.get(values.dtype.kind, "string")
 
 
-def group_metadata(
-    attributes: dict[str, Any], members: dict[str, Any] | None = None
-) -> dict[str, Any]:
+def storable(values: NDArray[Any]) -> NDArray[Any]:
+    """Values as an array holds them: times as nanoseconds, and levels of mixed types as text."""
+    if values.dtype.kind == "M":
+        return values.view(np.int64)
+    if values.dtype.kind in _TYPES:
+        return values
+    if set(map(type, values)) <= {str}:
+        return values.astype(object, copy=False)
+    return np.array([str(each) for each in values], dtype=object)
+
+
+def group_file(attributes: Mapping[str, Any], members: Mapping[str, Any] | None = None) -> bytes:
     group = {"zarr_format": 3, "node_type": "group", "attributes": attributes}
     if members is not None:
         inline = {"kind": "inline", "must_understand": False, "metadata": members}
         group["consolidated_metadata"] = inline
-    return group
-
-
-def write_durably(path: Path, data: bytes) -> None:
-    """Replace a file whole. Once this returns, a power cut cannot undo it."""
-    partial = path.with_name(path.name + PARTIAL)
-    try:
-        with partial.open("wb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        _replace(partial, path)
-    except OSError:
-        partial.unlink(missing_ok=True)
-        raise
-    sync_folder(path.parent)
-
-
-def _replace(new: Path, old: Path) -> None:
-    for pause in (0.01, 0.1, 0.5, 2):
-        try:
-            return os.replace(new, old)
-        except PermissionError:  # Windows refuses while a reader has the file open.
-            time.sleep(pause)
-    return os.replace(new, old)
-
-
-def write_all(files: Iterable[tuple[Path, bytes]]) -> None:
-    """`write_durably` for many files at once: syncs are slow one by one, and cheap together."""
-    with ThreadPoolExecutor(16) as pool:
-        for write in [pool.submit(write_durably, *file) for file in files]:
-            write.result()
-
-
-def sync_folder(folder: Path) -> None:
-    try:
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
-    except OSError:
-        pass  # Windows and some network file systems cannot sync a folder.
+    return json.dumps(group).encode()

@@ -1,109 +1,111 @@
-"""Reads a store's last commit into a ledger, also while an experiment is writing to it."""
+"""Reads a store's last commit, also while an experiment is writing to it. It changes no file."""
 
-import json
-from collections.abc import Iterable
+import warnings
 from pathlib import Path
-from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
 
 from farm.core.experiment import Experiment
 from farm.core.ledger import Ledger
-from farm.core.outcome import OK, STATUSES
-from farm.errors import FarmError, InputError
-from farm.store.arrays import PARTIAL, Array
-from farm.store.layout import BOOKS, FORMAT_VERSION, LOGS, PLAN, RUN_DETAILS
-from farm.store.lock import LOCK
+from farm.core.outline import Outline
+from farm.store import books
+from farm.store.journal import JOURNAL, Scan, scan
+from farm.store.lock import live_owner
+from farm.store.records import Wanted
+from farm.store.root import Root, is_vacant, read_root
+from farm.store.shelving import ShelfFiles, refusal
 
+__all__ = ["is_vacant", "read_experiment", "read_ledger", "read_outline", "read_root"]
 
-def is_vacant(path: Path) -> bool:
-    """Whether a store may be made here: nothing is there but what a killed first start leaves."""
-    if not path.is_dir():
-        return not path.exists()
-    names = (each.name for each in path.iterdir())
-    return all(name.startswith(LOCK) or name == f"zarr.json{PARTIAL}" for name in names)
-
-
-def read_root(path: Path) -> dict[str, Any]:
-    """The root's metadata, once it is known to be that of a store that this version reads."""
-    if not path.exists():
-        raise InputError(f"There is no store at {path}. Check the path.")
-    if path.suffix == ".toml" and path.is_file():
-        raise InputError(
-            f"{path} is an experiment file, not a store. Name the store that it names."
-        )
-    ours = (path / BOOKS / "events").is_dir()
-    try:
-        root: dict[str, Any] = json.loads((path / "zarr.json").read_bytes())
-        version = root["attributes"]["format_version"]
-        root["attributes"]["simfarm_version"]
-    except (OSError, ValueError, KeyError, TypeError) as error:
-        if ours:
-            raise FarmError(
-                f"{path / 'zarr.json'} is missing or damaged ({error}). "
-                "Restore it from a copy of the store."
-            ) from None
-        raise InputError(
-            f"{path} is not a simfarm store. Name a store, or a new folder to start one."
-        ) from None
-    if version != FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {version}, and this simfarm reads version "
-            f"{FORMAT_VERSION}: a newer one wrote it. Upgrade simfarm."
-        )
-    return root
-
-
-def read_experiment(path: Path) -> Experiment:
-    """As it was last started. None of its runs is read."""
-    root, name = read_root(path), f"{BOOKS}/events"
-    events = _read(path, name, root["consolidated_metadata"]["metadata"][name])
-    return _experiment(root, map(json.loads, events))
+# Opening a store compares its arrays with the journal, but not series that would take seconds.
+_MOST_COMPARED = 2**22
+_OUTLINE = {
+    books.EXPERIMENT,
+    books.CHANGED,
+    *books.LOGS,
+    "runs/status",
+    "runs/point",
+    "runs/seconds",
+}
 
 
 def read_ledger(path: Path) -> Ledger:
+    """Only true runs come back. Damage that costs none is a warning, and any other a refusal."""
+    from farm.store.view import Snapshot, View
+
     root = read_root(path)
-    unread = dict(root["consolidated_metadata"]["metadata"])
-    del unread[BOOKS]
-
-    def read(name: str) -> NDArray[Any]:
-        return _read(path, name, unread.pop(name))
-
-    # The status comes first, because a retried run's status is written after its outputs.
-    names = read("status")
-    status = np.select([names == name for name in STATUSES], range(len(STATUSES)))
-    logs = {name: [json.loads(text) for text in read(f"{BOOKS}/{name}")] for name in LOGS}
-    ledger = Ledger(_experiment(root, logs["events"]))
-    vars(ledger).update(logs)
-
-    runs = {name: read(name) for name in ("point", "replicate", "seconds")}
-    details = {name: read(f"{BOOKS}/{name}") for name in RUN_DETAILS}
-    ledger.runs.append(len(status), {"status": status, **runs, **details})
-    outputs = {
-        name: np.where(status == OK, read(name), np.nan) for name in root["attributes"]["outputs"]
-    }
-    ledger.set_outputs(outputs)
-    plan = {name: read(f"{BOOKS}/plan_{name}") for name in PLAN}
-    ledger.plan.append(len(plan["point"]), {**plan, "pending": False})
-    points = read(f"{BOOKS}/points")[:, : ledger.experiment.region.k]
-    ledger.points.append(len(points), {"values": points})
-    ledger.settle()
-
-    # The rest follows from the above, but other readers rely on it.
-    for name, metadata in unread.items():
-        Array.from_metadata(name, metadata).verify(path, metadata["shape"][0])
+    if root.format == 1 and (ledger := _format_1(path, root)):
+        return ledger
+    root, found = _whole_journal(path, lambda column: True)
+    ledger = books.ledger_of(found.records)
+    if fault := shelve(path, ledger).short_file(ledger):
+        raise refusal(path, fault)
+    # A writer mends the arrays, and may be changing them.
+    if len(ledger.runs) and not live_owner(path):
+        behind = root.commit != found.commit
+        unsure, largest = (books.changed_in(found.records), 0) if behind else ((), _MOST_COMPARED)
+        faults = View(path, root).faults(Snapshot(ledger, found.commit), unsure, largest)
+        if not root.members:
+            faults.insert(0, f"{path / 'zarr.json'} is missing or damaged")
+        if faults := [*faults, *found.blemishes]:
+            warnings.warn(
+                f"{faults[0]}. simfarm has every run all the same, but other programs may misread "
+                f"the store. Mend it with: farm repair {path}",
+                stacklevel=3,
+            )
     return ledger
 
 
-def _read(path: Path, name: str, metadata: dict[str, Any]) -> NDArray[Any]:
-    return Array.from_metadata(name, metadata).read(path, metadata["shape"][0])
+def read_outline(path: Path) -> Outline:
+    """Quick for any number of runs, since it reads few of their columns."""
+    root = read_root(path)
+    if root.format == 1 and (ledger := _format_1(path, root)):
+        return Outline.of(ledger)
+    records = _whole_journal(path, _OUTLINE.__contains__)[1].records
+    runs = Outline.table()
+    books.fill(runs, "runs", records)
+    events, notes, failures = (
+        books.log_in(records, log) for log in ("events", "notes", "failures")
+    )
+    experiment = Experiment.from_json(books.experiment_in(records))
+    facts = records[-1].facts
+    return Outline(experiment, runs, facts["outputs"], facts["pending"], events, notes, failures)
 
 
-def _experiment(root: dict[str, Any], events: Iterable[dict[str, Any]]) -> Experiment:
-    """The root leaves out a strategy's long settings, and the events have them."""
-    stored = json.loads(root["attributes"]["experiment"])
-    for event in events:
-        if event["kind"] == "strategy":
-            stored["strategy"] = event["strategy"]
-    return Experiment.from_json(stored)
+def read_experiment(path: Path) -> Experiment:
+    """As it was last started."""
+    return read_outline(path).experiment
+
+
+def shelve(path: Path, ledger: Ledger) -> ShelfFiles:
+    """Let the ledger find its series in the store."""
+    files = ledger.outputs.shelf.source = ShelfFiles(path.resolve())
+    ledger.outputs.shelf.end = files.end()
+    return files
+
+
+def _whole_journal(path: Path, wanted: Wanted) -> tuple[Root, Scan]:
+    """The root is read first: it never gets ahead of the journal, unless that has lost its end."""
+    root = read_root(path)
+    found = scan(path, wanted)
+    if found.broken:
+        raise refusal(path, found.broken)
+    if not found.records:
+        lost = JOURNAL if root.attributes else "zarr.json"
+        raise refusal(path, f"{path / lost} is missing or damaged")
+    if found.commit < root.commit:
+        raise refusal(path, f"{path / JOURNAL} is older than the arrays, or cut short")
+    return root, found
+
+
+def _format_1(path: Path, root: Root) -> Ledger | None:
+    """None if the store has been migrated meanwhile."""
+    from farm.store import format1
+
+    try:
+        ledger, faults = format1.read(path, root)
+    except (KeyError, ValueError, TypeError, IndexError):
+        raise refusal(path, f"{path / 'zarr.json'} does not describe the arrays") from None
+    if not faults:
+        return ledger
+    if read_root(path).format == 1:
+        raise refusal(path, faults[0])
+    return None

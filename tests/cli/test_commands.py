@@ -142,7 +142,7 @@ def test_status_follows_a_live_experiment(project, start, command):
         ("load =", "laod =", 'takes no factor "laod". Did you mean "load"?'),
         ("load =", "servers =", 'needs "load"'),
         ("load =", "status = 1\nload =", '"status" has the name of a column'),
-        ("load =", '"../up" = 1\nload =', "cannot name a folder"),
+        ("load =", '"status" = 1\nload =', "column of the store"),
         ("replicates", "replicate", 'Did you mean "replicates"?'),
         ("levels", "levles", 'Did you mean "levels"?'),
         ('"fixed"', '"fixd"', 'Did you mean "fixed"?'),

@@ -1,18 +1,20 @@
 """The order in which a commit reaches the disk, and what a reader sees meanwhile."""
 
+import errno
 import os
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
+import zarr
 
 import designs
 import farm
 from farm.core.experiment import Experiment
 from farm.core.ledger import Ledger
 from farm.core.outcome import ERROR, OK
-from farm.store import arrays, layout, writer
+from farm.store import disk, journal, view, writer
 from farm.store.lock import Lock
 from farm.store.reader import read_experiment, read_ledger
 
@@ -35,15 +37,17 @@ class Study:
         outcomes = [(ERROR, 1, 1, "no") if x == failing else (OK, 1, 1, {"y": x}) for x in xs]
         self.ledger.record(tickets, outcomes)
         self.writer.commit()
+        self.writer.close()
 
     def retry(self):
         self.ledger.record(self.ledger.retry_tickets(), [(OK, 2, 1, {"y": 0.0})])
         self.writer.commit()
+        self.writer.close()
 
 
 @pytest.fixture
 def study(folder, monkeypatch):
-    monkeypatch.setattr(layout, "_CHUNK", 4)  # so that the failed run is not in the last chunk
+    monkeypatch.setattr(view, "_ROWS", 4)  # so that the failed run is not in the last chunk
     with Lock(STORE) as lock:
         yield Study(lock)
 
@@ -55,10 +59,19 @@ def first_run(store=STORE):
     return bool(history.ok[0])
 
 
+def first_row():
+    """The same in the arrays, where its output may come before its status."""
+    arrays = zarr.open_group(STORE, mode="r")
+    ok = arrays["status"][:][0] == "ok"
+    assert not ok or arrays["y"][0] == 0
+    return ok
+
+
 def test_a_retry_rewrites_a_chunk_that_was_full(study):
     assert not first_run()
     study.retry()
     assert first_run()
+    assert first_row()
 
 
 @pytest.mark.parametrize("order", [list, reversed])
@@ -68,27 +81,56 @@ def test_a_kill_during_a_retry_leaves_the_old_run_or_the_new(study, monkeypatch,
 
     def one_by_one(files):
         for path, data in order(list(files)):
-            arrays.write_durably(path, data)
-            seen.append(first_run())
+            disk.write_durably(path, data)
+            seen.append(first_row())
 
-    monkeypatch.setattr(writer, "write_all", one_by_one)
+    monkeypatch.setattr(disk, "write_all", one_by_one)
     study.retry()
     assert seen == sorted(seen)
     assert (seen[0], seen[-1]) == (False, True)
 
 
-@pytest.mark.parametrize("array", ["status", "y"])
-def test_a_retry_that_is_stored_during_a_read_gives_no_false_run(study, monkeypatch, array):
-    read = arrays.Array.read
+@pytest.mark.parametrize("anew", [False, True])
+def test_a_commit_that_overtakes_a_reader_gives_no_false_run(study, monkeypatch, anew):
+    read = journal._read
 
-    def overtaken(self, root, length):
-        rows = read(self, root, length)
-        if self.name == array and len(study.ledger.messages()):
+    def overtaken(path, wanted):
+        if len(study.ledger.messages()):
+            monkeypatch.setattr(journal, "_read", read)
             study.retry()
-        return rows
+            if anew:
+                study.writer.open(anew=True)
+        return read(path, wanted)
 
-    monkeypatch.setattr(arrays.Array, "read", overtaken)
-    assert [first_run(), first_run()] == [False, True]
+    monkeypatch.setattr(journal, "_read", overtaken)
+    assert first_run()
+
+
+def test_a_read_that_a_network_file_system_fails_is_tried_again(study, monkeypatch):
+    opening, failed = Path.open, set()
+
+    def stale(path, *rest, **more):
+        if path.name != ".lock" and path not in failed:
+            failed.add(path)
+            raise OSError(errno.ESTALE, "Stale file handle")
+        return opening(path, *rest, **more)
+
+    monkeypatch.setattr(Path, "open", stale)
+    assert not first_run()
+    assert len(failed) >= 3
+
+
+def test_a_commit_syncs_both_copies_of_the_journal_and_needs_no_other_file(study, monkeypatch):
+    synced = []
+    monkeypatch.setattr(writer._Keeper, "offer", lambda *arguments: None)
+    monkeypatch.setattr(os, "fsync", lambda descriptor: synced.append(os.fstat(descriptor)))
+    study.ledger.record(study.ledger.retry_tickets(), [(OK, 2, 1, {"y": 0.0})])
+    study.writer.commit()
+    files = [file.stat() for file in (STORE / journal.JOURNAL).glob("*.[ab]")]
+    assert sorted((s.st_ino, s.st_size) for s in synced) == sorted(
+        (s.st_ino, s.st_size) for s in files
+    )
+    assert first_run()
 
 
 @pytest.mark.skipif(os.name != "posix", reason="only POSIX can sync a folder")
@@ -122,14 +164,14 @@ def test_all_of_a_commit_is_synced_before_the_root_names_it(study, monkeypatch):
         named.clear()
         change()
         assert (faults, unsafe) == ([], set())
-        assert named[-1] == STORE.resolve() / "zarr.json"
-        assert {"y", "status"} <= {each.parent.name for each in named}
+        before = named[: named.index(STORE.resolve() / "zarr.json")]
+        assert {"y", "status"} <= {each.parent.name for each in before}
 
 
 def test_a_new_writer_clears_away_what_a_killed_one_left(study):
     shutil.copytree(STORE, "killed.zarr", ignore=shutil.ignore_patterns(".lock*"))
     store = Path("killed.zarr").resolve()
-    leftover = store / "y" / f"c.7{arrays.PARTIAL}"
+    leftover = store / "y" / f"c.7{disk.PARTIAL}"
     leftover.write_bytes(b"half")
     with Lock(store) as lock:
         writer.Writer(store, read_ledger(store), lock).open()

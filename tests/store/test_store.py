@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import subprocess
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ import xarray as xr
 import zarr
 
 import farm
-from farm.store import arrays, writer
+from farm.store import disk, journal
 from tests.processes import runs_of, stored
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -64,7 +65,7 @@ def test_the_store_carries_its_version_experiment_and_packages(folder):
     run(seed=4, budget=9)
     attributes = zarr.open_group("s.zarr", mode="r").attrs
     experiment = json.loads(attributes["experiment"])
-    assert attributes["format_version"] == 1
+    assert attributes["format_version"] == 2
     assert json.loads(attributes["versions"])["numpy"] == np.__version__
     assert (experiment["seed"], experiment["budget"], experiment["model"]["name"]) == (
         4,
@@ -79,11 +80,11 @@ def test_chunks_fill_and_spill_over(folder):
     def cheap(x, seed):
         return seed + x
 
-    for replicates in (32_767, 32_768, 32_770):
+    for replicates in (1023, 1024, 1026):
         design = farm.Fixed({"x": [1]}, replicates=replicates)
         farm.run(cheap, {"x": (0, 1)}, design, store="s.zarr", cluster="serial", progress=False)
     runs = runs_of("s.zarr")
-    assert runs.replicate.tolist() == list(range(32_770))
+    assert runs.replicate.tolist() == list(range(1026))
     assert (runs.y == runs.seed + 1).all()
     assert sorted(os.listdir("s.zarr/y")) == ["c.0", "c.1", "zarr.json"]
 
@@ -117,57 +118,117 @@ def test_each_strategy_carries_on_from_its_notes_of_format_1(folder, command, na
 def test_a_newer_format_is_refused_untouched(folder, command):
     run()
     root = Path("s.zarr/zarr.json")
-    root.write_text(root.read_text().replace('"format_version": 1', '"format_version": 2'))
+    root.write_text(root.read_text().replace('"format_version": 2', '"format_version": 3'))
     before = root.read_bytes()
-    with pytest.raises(farm.InputError, match=r"format version 2.*Upgrade"):
+    with pytest.raises(farm.InputError, match=r"format version 3.*Upgrade"):
         run()
     assert command("status", "s.zarr").status == 2
     assert root.read_bytes() == before
 
 
-@pytest.mark.parametrize("array", ["y", "x", "status", "simfarm/plan_point"])
-@pytest.mark.parametrize("harm", ["missing", "empty", "cut", "flipped"])
-def test_a_damaged_chunk_is_named(folder, array, harm):
-    run()
-    chunk = Path("s.zarr", array, "c.0")
-    data = chunk.read_bytes()
-    chunk.unlink()
-    if harm != "missing":
-        flipped = data[:30] + bytes([data[30] ^ 16]) + data[31:]
-        chunk.write_bytes({"empty": b"", "cut": data[:-9], "flipped": flipped}[harm])
-    for attempt in (lambda: farm.open("s.zarr"), lambda: run(replicates=3)):
-        with pytest.raises(farm.FarmError, match=f"{array}/c.0 is .* rows 0 to 11"):
-            attempt()
-    chunk.write_bytes(data)
-    assert farm.open("s.zarr").runs.sizes["run"] == 12
+@pytest.fixture
+def kills(folder, monkeypatch):
+    """Copies of s.zarr as a kill would leave it: in the middle of each write, and each removal."""
+    copies, one_at_a_time = [], threading.RLock()
+
+    def copy():
+        target, drafts = folder / f"copy-{len(copies)}.zarr", shutil.ignore_patterns(".lock.*")
+        copies.append(shutil.copytree("s.zarr", target, ignore=drafts))
+
+    def halting(module, name, half):
+        whole = getattr(module, name)
+
+        def step(path, *rest, **more):
+            with one_at_a_time:
+                if "s.zarr" in Path(path).parts and ".lock" not in Path(path).name:
+                    half(path, *rest)
+                    copy()
+                return whole(path, *rest, **more)
+
+        monkeypatch.setattr(module, name, step)
+
+    write_at = disk.write_at
+    monkeypatch.setattr(os, "fsync", lambda descriptor: None)
+    halting(disk, "write_durably", lambda path, data: Path(f"{path}.partial").write_bytes(data[:5]))
+    halting(disk, "write_at", lambda path, at, data: write_at(path, at, data[: len(data) // 2]))
+    halting(Path, "unlink", lambda path: None)
+
+    def stop():
+        monkeypatch.undo()
+        monkeypatch.chdir(folder)
+        return copies
+
+    return stop
 
 
-def test_every_moment_of_a_commit_is_a_whole_store(folder, monkeypatch):
-    """The store is copied before each file is replaced, which is what a kill would leave."""
-    copies = []
-
-    def copying(files):
-        for path, data in files:
-            path.with_name(path.name + arrays.PARTIAL).write_bytes(data[:5])
-            copy, drafts = folder / f"copy-{len(copies)}.zarr", shutil.ignore_patterns(".lock.*")
-            copies.append(shutil.copytree("s.zarr", copy, ignore=drafts))
-            arrays.write_durably(path, data)
-
-    with monkeypatch.context() as patch:
-        patch.setattr(writer, "write_all", copying)
-        assert len(run(replicates=1, seed=1).failures)
-        Path("mended").touch()
-        final = run(replicates=1, seed=1, retry=True).runs.to_dataframe()
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_every_moment_of_a_commit_is_a_whole_store(folder, kills, monkeypatch):
+    monkeypatch.setattr(journal, "_MOST_RECORDS", 3)
+    monkeypatch.setattr(journal, "_MOST_BYTES", 3000)
+    assert len(run(replicates=1, seed=1).failures)
+    Path("mended").touch()
+    final = run(replicates=1, seed=1, retry=True).runs.to_dataframe()
+    copies = kills()
     sizes = []
-    for copy in copies[1:]:
-        runs = farm.open(copy).runs.to_dataframe()
-        sizes.append(len(runs))
-        good = runs[runs.status == "ok"]
-        assert good.empty or good.y.equals(final.y[good.index])
+    for i, copy in enumerate(copies[2:]):
+        tables = [farm.open(copy).runs]
+        sizes.append(tables[0].sizes["run"])
+        if i % 4 == 0 and (copy / "zarr.json").exists():
+            tables.append(xr.open_zarr(copy))
+        for runs in (each.to_dataframe() for each in tables):
+            good = runs[runs.status == "ok"]
+            assert good.empty or good.y.equals(final.y[good.index])
     assert sizes == sorted(sizes)
-    for copy in copies[::13]:
+    for copy in [copies[1], *copies[::13]]:
         run(copy, replicates=1, seed=1, retry=True)
         assert runs_of(copy).equals(runs_of("s.zarr"))
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_migration_survives_a_kill_at_every_step(folder, kills, command):
+    shutil.copytree(FIXTURES / "format-1.zarr", "s.zarr")
+    shutil.copy(FIXTURES / "model.py", folder)
+    old, plain = farm.open("s.zarr").runs, runs_of("s.zarr")
+    assert command("resume", "s.zarr", "--cluster", "serial").status == 0
+    copies = kills()
+    assert {zarr.open_group(each).attrs["format_version"] for each in copies} == {1, 2}
+    assert sorted(os.listdir("s.zarr/simfarm")) == ["journal", "zarr.json"]
+    seeds = json.loads((FIXTURES / "format-1-seeds.json").read_text())
+    for i, copy in enumerate(copies):
+        assert farm.open(copy).runs.identical(old)
+        if i % 5 == 0:
+            assert runs_of(copy).equals(plain)
+            assert command("resume", copy, "--budget", 12, "--cluster", "serial").status == 0
+            assert runs_of(copy).seed.tolist() == seeds
+
+
+def test_a_commit_writes_little_however_many_runs_there_are(folder, monkeypatch):
+    def cheap(x, rng):
+        return rng.random()
+
+    def add(replicates):
+        design = farm.Fixed({"x": [1]}, replicates=replicates)
+        farm.run(cheap, {"x": (0, 1)}, design, store="s.zarr", cluster="serial", progress=False)
+
+    add(20_500)
+    written = []
+    for name in ("write_durably", "write_at"):
+        write = getattr(disk, name)
+        monkeypatch.setattr(disk, name, lambda *a, write=write: (written.append(a), write(*a)))
+    add(20_501)
+    assert sum(len(each[-1]) for each in written) < 40_000 < 8 * 20_500
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata", "error:.*farm repair")
+def test_a_variable_that_the_user_adds_does_no_harm_and_stays(folder):
+    run()
+    plain = xr.open_zarr("s.zarr")
+    plain.assign(twice=2 * plain.y)[["twice"]].to_zarr("s.zarr", mode="a")
+    assert farm.open("s.zarr").runs.sizes["run"] == 12
+    run(replicates=3)
+    for consolidated in (True, False):
+        plain = xr.open_zarr("s.zarr", consolidated=consolidated)
+        np.testing.assert_array_equal(plain.twice, [*2 * plain.y.values[:12], *[np.nan] * 6])
 
 
 def test_real_kills_during_commits(folder, start):
@@ -195,18 +256,18 @@ farm.run(model, {f"x{i}": (0, 1) for i in range(20)}, farm.Fixed("sobol", 64, 20
 
 
 def test_a_full_disk_is_named_and_costs_no_stored_run(folder):
-    disk = folder / "disk"
-    disk.mkdir()
-    mount = ["mount", "-t", "tmpfs", "-o", "size=400k", "tmpfs", disk]
+    small = folder / "disk"
+    small.mkdir()
+    mount = ["mount", "-t", "tmpfs", "-o", "size=1500k", "tmpfs", small]
     if not shutil.which("mount") or subprocess.run(mount, capture_output=True).returncode:
         pytest.skip("a small file system cannot be mounted here")
     try:
         with pytest.raises(farm.FarmError, match=r"No space left on device.*are safe"):
-            run(disk / "s.zarr", replicates=3000)
-        kept = runs_of(disk / "s.zarr")
-        assert 0 < len(kept) == farm.open(disk / "s.zarr").runs.sizes["run"]
+            run(small / "s.zarr", replicates=3000)
+        kept = runs_of(small / "s.zarr")
+        assert len(kept) <= farm.open(small / "s.zarr").runs.sizes["run"] > 0
         assert (kept.y.isna() == (kept.status != "ok")).all()
-        subprocess.run(["mount", "-o", "remount,size=50m", disk], check=True)
-        assert run(disk / "s.zarr", replicates=3000).runs.sizes["run"] == 18_000
+        subprocess.run(["mount", "-o", "remount,size=50m", small], check=True)
+        assert run(small / "s.zarr", replicates=3000).runs.sizes["run"] == 18_000
     finally:
-        subprocess.run(["umount", disk], check=True)
+        subprocess.run(["umount", small], check=True)

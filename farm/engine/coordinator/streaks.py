@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from farm.common.rows import Ints
 from farm.core.ledger import Ledger
-from farm.core.outcome import OK
+from farm.core.outcome import OK, UNSTORABLE
 from farm.core.wording import named
 from farm.errors import FarmError
 
@@ -34,6 +34,8 @@ class Streaks:
         failed = statuses != OK
         self._any_failed |= bool(failed.any())
         self.on_probation &= bool(failed.all())
+        if self.on_probation and self._ledger.failures[-1]["message"].startswith(UNSTORABLE):
+            raise self._error("The model's outputs cannot be stored")
         longest = 0
         # Retried runs have failed before, so they are no news.
         for ticket in tickets[failed & ~retried].tolist():

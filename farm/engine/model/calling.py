@@ -1,19 +1,18 @@
-"""Calls a model once: gives it its random stream, and vets what it returns."""
+"""Calls a model once, with its random stream."""
 
 import copy
 import inspect
-import math
 import random
 import signal
 import time
 import traceback
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import asdict, is_dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from farm.core.outcome import CRASH, ERROR, OK, Outcome
+from farm.core.outcome import CRASH, ERROR, OK, Outcome, Value
+from farm.engine.model.returns import BadOutputError, outputs_of, size_of
 from farm.errors import InputError, suggest
 
 SUSPECT = -1
@@ -25,6 +24,8 @@ OUTSIDE_SIGNALS = {
 }
 LONGEST_BATCH = 1.0
 """Seconds after which the rest of a batch is handed back, so that its results get stored."""
+_LARGEST_BATCH = 1_000_000
+"""The same for the values in its series, of which the coordinator may hold many batches."""
 _LONGEST_MESSAGE = 8000
 _STREAMS = ("rng", "seed")
 _BEYOND_SEEDS = 2**31
@@ -50,7 +51,7 @@ class Caller:
         self._defaults = defaults(model)
         self._takes_rng, self._takes_seed = (name in parameters for name in _STREAMS)
 
-    def call(self, factors: dict[str, Any], seed: int) -> dict[str, float]:
+    def call(self, factors: dict[str, Any], seed: int) -> dict[str, Value]:
         """The outputs of one run. Whatever goes wrong is raised."""
         streams: dict[str, Any] = {}
         if self._takes_rng:
@@ -60,7 +61,7 @@ class Caller:
         # A library within the model may draw from these. They must not repeat the model's stream.
         random.seed(shared := seed + _BEYOND_SEEDS if streams else seed)
         np.random.seed(shared)
-        return _outputs(self._model(**self._arguments(factors), **streams))
+        return outputs_of(self._model(**self._arguments(factors), **streams))
 
     def _arguments(self, factors: dict[str, Any]) -> dict[str, Any]:
         """A factor that does not apply comes as None, and is left to its default if it has one."""
@@ -74,7 +75,7 @@ class Caller:
 
     def outcome(self, factors: dict[str, Any], seed: int) -> Outcome:
         started, clock = time.time(), time.perf_counter()
-        answer: dict[str, float] | str
+        answer: dict[str, Value] | str
         try:
             status, answer = OK, self.call(factors, seed)
         except KeyboardInterrupt:
@@ -84,8 +85,16 @@ class Caller:
         return status, started, time.perf_counter() - clock, answer
 
 
-class BadOutputError(ValueError):
-    """The model returned something other than finite numbers."""
+class Allowance:
+    """A batch ends early once its results are due, or take much memory."""
+
+    def __init__(self) -> None:
+        self._end, self._room = time.monotonic() + LONGEST_BATCH, _LARGEST_BATCH
+
+    def is_spent(self, latest: Outcome) -> bool:
+        _, _, _, answer = latest
+        self._room -= size_of(answer)
+        return self._room < 0 or time.monotonic() > self._end
 
 
 def explain(error: BaseException) -> str:
@@ -154,36 +163,3 @@ def _status(error: BaseException) -> int:
         if code < 0:
             return CRASH
     return CRASH if isinstance(error, SystemExit) else ERROR
-
-
-def _outputs(answer: Any) -> dict[str, float]:
-    if isinstance(answer, float):
-        return {"y": _number("y", answer)}
-    if hasattr(answer, "_asdict"):
-        answer = answer._asdict()
-    elif is_dataclass(answer) and not isinstance(answer, type):
-        answer = asdict(answer)
-    if not hasattr(answer, "items"):
-        return {"y": _number("y", answer)}
-    outputs = {str(name): _number(name, value) for name, value in answer.items()}
-    if not outputs:
-        raise BadOutputError("The model returned an empty mapping. Return at least one output.")
-    return outputs
-
-
-def _number(name: object, value: Any) -> float:
-    if not isinstance(name, str):
-        raise BadOutputError(f"The model returned an output named {name!r}. Name it with a str.")
-    if type(value) is not float:
-        try:
-            if isinstance(value, str | bytes | complex | np.complexfloating) or np.ndim(value):
-                raise TypeError
-            value = float(value)
-        except (TypeError, ValueError, OverflowError):
-            raise BadOutputError(
-                f'The model returned {repr(value)[:60]} ({type(value).__name__}) for "{name}". '
-                "Return a number, or a mapping of names to numbers."
-            ) from None
-    if not math.isfinite(value):
-        raise BadOutputError(f'The model returned {value} for "{name}".')
-    return value  # type: ignore[no-any-return]

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from farm.core.outcome import CRASH, status_of
-from farm.engine.model.calling import LONGEST_BATCH, SUSPECT, Batch, Caller, explain
+from farm.engine.model.calling import SUSPECT, Allowance, Batch, Caller, explain
 from farm.engine.model.parcel import Parcel
 from farm.errors import InputError
 
@@ -40,10 +40,10 @@ def main() -> None:
         if edited():  # The next process will use the parcel's own copies.
             report((SUSPECT, time.time(), 0.0, "The model's files keep changing."))
             return report(None)
-        end = time.monotonic() + LONGEST_BATCH
+        allowance = Allowance()
         for i in range(len(batch.seeds)):
             report(outcome := caller.outcome(*batch.run(i)))
-            if status_of(outcome) in (SUSPECT, CRASH) or time.monotonic() > end:
+            if status_of(outcome) in (SUSPECT, CRASH) or allowance.is_spent(outcome):
                 break
         report(None)
     return None

@@ -28,7 +28,8 @@ def code_with_source(marshalled: bytes, lines: list[str]) -> CodeType:
 
 def cached(function: Callable[..., Any], settings: dict[str, Any]) -> Callable[..., Any]:
     """A function of a script under `functools.cache` again, which no pickle can hold."""
-    return lru_cache(maxsize=settings["maxsize"], typed=settings["typed"])(function)
+    maxsize: int | None = settings["maxsize"]
+    return lru_cache(maxsize, bool(settings["typed"]))(function)
 
 
 @dataclass(frozen=True)
