@@ -9,11 +9,13 @@ from . import _mixtures
 from ._checks import Bools, Floats, check_size, one_of, shown
 from ._classical import Levels, level_axes, listed
 from ._factorial import grid
-from ._factors import Continuous, is_number
-from ._filling import size
+from ._factors import Continuous
+from ._filling import maximin, size
+from ._levels import is_number
 from ._region import Region
 from ._request import Request, cross
 from ._rows import is_new, patience, sift, warn_if_short
+from ._sampling import has_equation
 
 
 class _Simplex:
@@ -57,6 +59,8 @@ def mixture(
     request: Request, *, components: Sequence[str] | None = None, total: float = 1
 ) -> Floats:
     region, n = request.region, size(request)
+    if has_equation(region) and components is None and total == 1:
+        return maximin(request)  # The constraints say which shares sum to what.
     simplex = _Simplex(region, components, total)
     others, free = region.part(simplex.others), len(simplex.columns) - 1
     check_size(wanted := n + len(request.existing), region.k)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -41,8 +42,9 @@ def one_at_a_time(
         raise ValueError(f"base is {shown(base)}. Give a mapping from factors to their values.")
     for name in base:
         one_of("base: the factor", name, region._all)
-    start = region.encode(region.decode([middle]) | dict(base))[:1]
-    if not region.feasible(start)[0]:
+    free = Region({k: replace(f, when="") for k, f in region.factors.items()} | region._fixed)
+    start = free.encode(free.decode([middle]) | dict(base))[:1]
+    if not len(region._allowed(start)):
         raise ValueError("The base point breaks a constraint. Give one that does not, as base.")
     return request.drop_infeasible(vary_singly(axes, start[0]))
 

@@ -8,13 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._checks import Bools, Floats, Ints, shown, suggest
-from ._factors import Choice, Continuous, Factor, Integer, Level, is_number
+from ._factors import Choice, Continuous, Factor, Integer
+from ._levels import Level, is_number, label
 
 # A spreadsheet keeps 15 digits, so a value that has passed through one is off by this much.
 _ROUNDING = 1e-14
 
 
-def level_array(levels: Sequence[Level]) -> NDArray[Any]:
+def level_array(levels: Sequence[Any], labels: Sequence[Level]) -> NDArray[Any]:
+    """Numbers as numbers, infinity too, and anything else by its label."""
+    levels = levels if all(is_number(x) and not math.isnan(x) for x in levels) else labels
     kinds = {type(level) for level in levels}
     if kinds == {bool}:
         return np.array(levels, dtype=bool)
@@ -25,7 +28,7 @@ def level_array(levels: Sequence[Level]) -> NDArray[Any]:
 
 def decode(factor: Factor, values: Floats) -> NDArray[Any]:
     if isinstance(factor, Choice) and not factor._numeric:
-        return level_array(factor.levels).take(np.rint(values).astype(np.int64))
+        return level_array(factor.levels, factor.labels).take(np.rint(values).astype(np.int64))
     integral = isinstance(factor, Integer) or (
         isinstance(factor, Choice) and all(isinstance(level, int) for level in factor.levels)
     )
@@ -39,9 +42,9 @@ def encode(name: str, factor: Factor, column: NDArray[Any], inside: bool) -> Flo
             raise ValueError(f'factor "{name}" is {shown(column[row])} in row {row + 1}{advice}')
 
     if isinstance(factor, Choice) and not factor._numeric:
-        found = find_levels(factor.levels, column)
+        found = find_levels(factor.labels, column)
         if (found < 0).any():
-            near = suggest(column[found.argmin()], factor.levels)
+            near = suggest(column[found.argmin()], factor.labels)
             refuse(found < 0, f", which is not one of its levels. {near}")
         return np.asarray(found, dtype=float)
 
@@ -68,6 +71,26 @@ def encode(name: str, factor: Factor, column: NDArray[Any], inside: bool) -> Flo
     return np.asarray(nearest + 0.0)
 
 
+def as_column(name: str, given: Any, factor: Any) -> NDArray[Any]:
+    """What a table gives for a factor or a constant. A single value is a column of one."""
+    labels = (
+        factor.labels
+        if isinstance(factor, Choice)
+        else [label(factor)] * (not isinstance(factor, Factor))
+    )
+    if not all(map(is_number, labels)) and getattr(given, "ndim", 0) != 1:
+        # A level may be a list itself.
+        whole = not isinstance(given, list | tuple | range) or label(given) in labels
+        if whole and (isinstance(given, np.ndarray) and given.ndim == 0):
+            given = given.item()
+        return np.fromiter([given] if whole else given, dtype=object)
+    # A list may mix text, numbers and booleans, which NumPy would turn into one type.
+    column = np.atleast_1d(np.asarray(given, dtype=None if hasattr(given, "dtype") else object))
+    if column.ndim > 1:
+        raise ValueError(f'factor "{name}" has values of shape {column.shape}. Give one column.')
+    return column
+
+
 def _number(cell: object) -> float:
     """The number that a cell holds or spells, or else NaN."""
     if isinstance(cell, bool | np.bool_):
@@ -86,17 +109,18 @@ def find_levels(levels: Sequence[Level], column: NDArray[Any]) -> Ints:
         if not isinstance(level, str) or level.lower() in ("true", "false"):
             loose[_spelling(level)] = place
         else:
-            loose.setdefault(level if math.isnan(_number(level)) else _number(level), place)
+            loose.setdefault(_spelling(level), place)
+    if (str, "None") in exact:  # pandas makes NaN of it.
+        loose.setdefault("nan", exact[str, "None"])
     if all(isinstance(level, bool) for level in levels):
         loose |= {float(level): place for place, level in enumerate(levels)}
 
     def find(cell: object) -> int:
         cell = cell.item() if isinstance(cell, np.generic) else cell
-        if not isinstance(cell, Level):
-            return -1
-        if (place := exact.get((type(cell), cell))) is not None:
+        text = label(cell)
+        if (place := exact.get((type(text), text))) is not None:
             return place
-        return loose.get(_spelling(cell), -1)
+        return loose.get(_spelling(text), -1)
 
     return np.array([find(cell) for cell in column.tolist()], dtype=np.int64)
 
@@ -105,6 +129,8 @@ def _spelling(cell: Level) -> float | str:
     if is_number(cell) or not math.isnan(_number(cell)):
         return _number(cell)
     text = str(cell).strip()
+    if text.startswith(("(", "[")):  # A pair is the same with or without its space.
+        return text.replace(" ", "")
     return text.lower() if text.lower() in ("true", "false") else text
 
 

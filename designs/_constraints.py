@@ -2,20 +2,23 @@
 
 import ast
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import reduce
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ._checks import Bools, shown, suggest
-from ._factors import Level, is_number
+from ._checks import Bools, Floats, shown, suggest
+from ._levels import Level, is_number
 
 Columns = Mapping[str, NDArray[Any]]
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 250  # a sum is as deep as it has terms
+# Of an equation's largest term. Shares that were saved with ten digits still sum to one.
+_EQUAL = 1e-9
 
 _ARITHMETIC: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,
@@ -45,8 +48,13 @@ class Rule(Protocol):
 
     label: str
     names: list[str]
+    equations: Sequence[bool]
+    """For each comparison of numbers that it demands, whether that is an equation."""
 
     def holds(self, columns: Columns, count: int) -> Bools: ...
+
+    def gaps(self, columns: Columns, count: int) -> Floats:
+        """A column for each of those: the side that should be the lesser, minus the other."""
 
 
 class Expression:
@@ -63,7 +71,7 @@ class Expression:
             raise self._fault(f"is longer than {MAX_LENGTH:,} characters. Split it.")
         too_deep = self._fault(f"nests more than {MAX_DEPTH} operations. Split it.")
         try:
-            self._tree = ast.parse(" ".join(text.strip().splitlines()), mode="eval").body
+            self._tree = _parsed(" ".join(text.strip().splitlines()))
         except (SyntaxError, ValueError):
             raise self._fault('cannot be read. Write a condition such as "a + b <= 10".') from None
         except (RecursionError, MemoryError):
@@ -74,6 +82,16 @@ class Expression:
         if layer:
             raise too_deep
         self._expect(self._tree, "condition")
+        self._demands = list(_demands(self._tree))
+        self._comparisons = [
+            each
+            for each in self._demands
+            if isinstance(each, ast.Compare)
+            and isinstance(each.ops[0], ast.Eq | ast.Lt | ast.LtE | ast.Gt | ast.GtE)
+            and not _is_none(each.comparators[0])
+            and self._kind(each.left) == self._kind(each.comparators[0]) == "number"
+        ]
+        self.equations: Sequence[bool] = [isinstance(x.ops[0], ast.Eq) for x in self._comparisons]
 
     def _fault(self, text: str) -> ValueError:
         return ValueError(f"constraint {self.label} {text}")
@@ -131,6 +149,9 @@ class Expression:
         return kind
 
     def _check_comparison(self, left: ast.expr, test: ast.cmpop, right: ast.expr) -> None:
+        if _is_none(right) and isinstance(test, ast.Eq | ast.NotEq | ast.Is | ast.IsNot):
+            self._kind(left)
+            return
         if isinstance(test, ast.Is | ast.IsNot):
             raise self._fault('uses "is". Write == or != instead.')
         if isinstance(test, ast.In | ast.NotIn):
@@ -158,8 +179,88 @@ class Expression:
             raise self._fault("compares a number with text. Compare like with like.")
 
     def holds(self, columns: Columns, count: int) -> Bools:
+        columns, holds = self._operands(columns), np.ones(count, dtype=bool)
         with np.errstate(all="ignore"):
-            return np.broadcast_to(_evaluate(self._tree, columns) != 0, count)
+            for each in self._demands:
+                if each in self._comparisons and isinstance(each.ops[0], ast.Eq):
+                    holds &= _balances(each.left, each.comparators[0], columns)
+                else:
+                    holds &= _evaluate(each, columns) != 0
+        return holds
+
+    def gaps(self, columns: Columns, count: int) -> Floats:
+        columns, gaps = self._operands(columns), np.empty((count, len(self._comparisons)))
+        with np.errstate(all="ignore"):
+            for i, each in enumerate(self._comparisons):
+                gap = _evaluate(each.left, columns) - _evaluate(each.comparators[0], columns)
+                gaps[:, i] = -gap if isinstance(each.ops[0], ast.Gt | ast.GtE) else gap
+        return gaps
+
+    def _operands(self, columns: Columns) -> Columns:
+        """Among numbers, None is NaN."""
+        return {
+            name: np.where(column == "None", np.nan, column).astype(float)
+            if column.dtype == object and self._kinds[name] is None
+            else column
+            for name, column in columns.items()
+            if name in self.names
+        }
+
+
+def _parsed(text: str) -> ast.expr:
+    """A name that Python could not read stands between backticks, as in `wander?`."""
+    names: dict[str, str] = {}
+
+    def stand_in(found: re.Match[str]) -> str:
+        if found[1] is None:
+            return found[0]
+        names[key := f"_quoted_{len(names)}_"] = found[1]
+        return f" {key} "
+
+    plain = re.sub(r"""'[^']*'|"[^"]*"|`([^`]+)`""", stand_in, text)
+    tree = ast.parse(plain.strip(), mode="eval").body
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Name):
+            node.id = names.get(node.id, node.id)
+    return tree
+
+
+def _demands(node: ast.expr) -> Iterator[ast.expr]:
+    """The conditions that must all hold, with a chain of comparisons taken apart."""
+    if isinstance(node, ast.BoolOp) and isinstance(node.op, ast.And):
+        for operand in node.values:
+            yield from _demands(operand)
+    elif isinstance(node, ast.Compare):
+        sides = [node.left, *node.comparators]
+        for left, test, right in zip(sides, node.ops, sides[1:], strict=False):
+            match left, test:
+                case ast.Call(func=ast.Name(id="abs"), args=[inner]), ast.Lt() | ast.LtE():
+                    # Two smooth sides are easier to solve for than one with a kink.
+                    yield ast.Compare(inner, [test], [right])
+                    yield ast.Compare(ast.UnaryOp(ast.USub(), inner), [test], [right])
+                case _:
+                    yield ast.Compare(left, [test], [right])
+    else:
+        yield node
+
+
+def _terms(node: ast.expr) -> list[tuple[int, ast.expr]]:
+    """The terms of a sum, with their signs."""
+    if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub):
+        sign = 1 if isinstance(node.op, ast.Add) else -1
+        return _terms(node.left) + [(sign * each, term) for each, term in _terms(node.right)]
+    return [(1, node)]
+
+
+def _balances(left: ast.expr, right: ast.expr, columns: Columns) -> Any:
+    """Whether an equation holds but for rounding, of which whole numbers have none."""
+    terms = [sign * _evaluate(x, columns) for sign, x in _terms(ast.BinOp(left, ast.Sub(), right))]
+    gap, largest = np.abs(sum(terms)), reduce(np.maximum, map(np.abs, terms))
+    return gap <= np.minimum(_EQUAL * largest, np.maximum(0.5, 1e-15 * largest))
+
+
+def _is_none(node: ast.expr) -> bool:
+    return isinstance(node, ast.Constant) and node.value is None
 
 
 def _evaluate(node: ast.expr, columns: Columns) -> Any:
@@ -195,6 +296,9 @@ def _compare(left: Any, test: ast.cmpop, other: ast.expr, columns: Columns) -> A
     if isinstance(other, ast.List | ast.Tuple):
         found = reduce(np.logical_or, [_compare(left, ast.Eq(), x, columns) for x in other.elts])
         return found if isinstance(test, ast.In) else np.logical_not(found)
+    if _is_none(other):
+        none = left == "None" if left.dtype == object else np.isnan(left)
+        return none if isinstance(test, ast.Eq | ast.Is) else np.logical_not(none)
     right = _evaluate(other, columns)
     if object in (left.dtype, right.dtype):
         equal = np.asarray(left == right, dtype=bool)
@@ -210,7 +314,16 @@ def _compare(left: Any, test: ast.cmpop, other: ast.expr, columns: Columns) -> A
 class Function:
     """A Python function of single values, which takes factors by name."""
 
-    def __init__(self, function: Callable[..., Any], factors: Sequence[str]) -> None:
+    equations: Sequence[bool] = ()
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        factors: Sequence[str],
+        values: Callable[[str, NDArray[Any]], list[Any]],
+    ) -> None:
+        """`values` turns a factor's column into what the model would be given."""
+        self._values = values
         self.label: str = getattr(function, "__name__", type(function).__name__)
         self._function = function
         self.names: list[str] = []
@@ -226,7 +339,7 @@ class Function:
                 )
 
     def holds(self, columns: Columns, count: int) -> Bools:
-        lists = {name: columns[name].tolist() for name in self.names}
+        lists = {name: self._values(name, columns[name]) for name in self.names}
         answers = np.empty(count, dtype=bool)
         for row in range(count):
             point = {name: column[row] for name, column in lists.items()}
@@ -245,3 +358,6 @@ class Function:
                 )
             answers[row] = answer
         return answers
+
+    def gaps(self, columns: Columns, count: int) -> Floats:
+        return np.empty((count, 0))

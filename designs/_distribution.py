@@ -10,6 +10,33 @@ import numpy as np
 
 from ._checks import Floats, shown, suggest
 
+_TAIL = 1e-4  # cut off an endless tail; a normal's standard deviation loses 0.15% by it
+_DIGITS = 6  # of such an end, which must not move with SciPy's version
+
+
+def is_distribution(given: Any) -> bool:
+    return type(given).__module__.startswith("scipy.stats") and hasattr(given, "cdf")
+
+
+def natural_range(
+    table: Mapping[str, Any], low: float, high: float, log: bool
+) -> tuple[float, float]:
+    """`low` and `high`, but for an infinite one the distribution's own end or a far quantile."""
+    if math.isfinite(low) and math.isfinite(high):
+        return low, high
+    ends = _frozen(tuple(table.items())).support()
+    low, high = (
+        x if math.isfinite(x) else float(end) for x, end in zip((low, high), ends, strict=True)
+    )
+    far = Truncated(table, low, high).quantile(np.array([_TAIL, 0.5, 1 - _TAIL])).tolist()
+    digits = _DIGITS - math.ceil(math.log10(min(far[1] - far[0], far[2] - far[1])))
+    if log and low == 0:
+        low = float(f"{far[0]:.{_DIGITS}g}")
+    return (
+        low if math.isfinite(low) else round(far[0], digits),
+        high if math.isfinite(high) else round(far[2], digits),
+    )
+
 
 def as_table(given: Any) -> dict[str, Any]:
     """`{"name": ..., parameter: number}` from such a table, a name or a frozen SciPy distribution.
@@ -21,9 +48,12 @@ def as_table(given: Any) -> dict[str, Any]:
     if isinstance(getattr(given, "dist", None), stats.rv_continuous):
         positional = dict(zip(_parameters(given.dist), given.args, strict=False))
         given = {"name": given.dist.name, **positional, **given.kwds}
+    elif is_distribution(given) and hasattr(given, "mu") and hasattr(given, "sigma"):
+        given = {"name": "norm", "loc": float(given.mu), "scale": float(given.sigma)}
     elif isinstance(given, str):
         given = {"name": given}
     if not isinstance(given, Mapping) or not isinstance(given.get("name"), str):
+        given = getattr(getattr(given, "dist", None), "name", given)
         raise ValueError(
             f"has distribution = {shown(given)}. Give a continuous one, as "
             'scipy.stats.norm(5, 2) or as {name = "norm", loc = 5, scale = 2}.'

@@ -1,8 +1,9 @@
-"""The kinds of factor, and the short forms in which users write them."""
+"""The kinds of factor."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields
+from enum import Enum
 from functools import cached_property
 from itertools import islice
 from typing import Any, Literal, TypeAlias
@@ -10,25 +11,22 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from ._checks import Floats, shown, suggest
-from ._distribution import Truncated, as_table
-
-Level: TypeAlias = bool | int | float | str
+from ._distribution import Truncated, as_table, natural_range
+from ._levels import Level, from_json, is_number, label
 
 MAX_LEVELS = 100_000
 MAX_INTEGER = 2**53  # values are held as float64
-_NAMELESS = "A factor "
+NAMELESS = "A factor "
 
 
-def _fault(text: str) -> ValueError:
-    return ValueError(_NAMELESS + text)
+def fault(text: str) -> ValueError:
+    return ValueError(NAMELESS + text)
 
 
-def is_number(value: object) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool)
-
-
-def _plain(value: object, what: str) -> Level:
-    """`value` as a plain Python number, text or boolean."""
+def tidy(value: Any, what: str) -> Any:
+    """A number, text or boolean in Python's plain type, and any other object as it is."""
+    if isinstance(value, Enum):
+        return value
     value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, str):
         return str.__str__(value)
@@ -37,10 +35,8 @@ def _plain(value: object, what: str) -> Level:
     if isinstance(value, int) and abs(value) <= MAX_INTEGER:
         return int(value)
     if isinstance(value, int):
-        raise _fault(f"has {what} beyond 2^53, where whole numbers are not exact. Use a float.")
-    if isinstance(value, float) and math.isfinite(value):
-        return float(value) + 0.0
-    raise _fault(f"has {what} {shown(value)}. Give a finite number, text or a boolean.")
+        raise fault(f"has {what} beyond 2^53, where whole numbers are not exact. Use a float.")
+    return float(value) + 0.0 if isinstance(value, float) else value
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -48,25 +44,31 @@ class _Factor:
     role: Literal["decision", "noise"] = "decision"
     sign: int | None = None
     unit: str = ""
+    when: str = ""
 
     def __post_init__(self) -> None:
+        if not isinstance(self.when, str):
+            raise fault(
+                f"has when = {shown(self.when)}. Give a condition as text, such as "
+                "\"rule == 'batched'\"."
+            )
         if self.role not in ("decision", "noise"):
-            raise _fault(
+            raise fault(
                 f"has role = {shown(self.role)}. {suggest(self.role, ['decision', 'noise'])}"
             )
         if self.sign is not None:
             if isinstance(self.sign, bool) or self.sign not in (1, -1):
-                raise _fault(
+                raise fault(
                     f"has sign = {shown(self.sign)}. Give 1 if the output rises with it, "
                     "or -1 if it falls."
                 )
             object.__setattr__(self, "sign", int(self.sign))
         if not isinstance(self.unit, str):
-            raise _fault(f'has unit = {shown(self.unit)}. Give text, such as "hours".')
+            raise fault(f'has unit = {shown(self.unit)}. Give text, such as "hours".')
 
     def _settings(self) -> dict[str, Any]:
         """The fields that differ from their defaults, the positional ones first."""
-        ordered = sorted(fields(self), key=lambda each: bool(each.kw_only))
+        ordered = sorted((f for f in fields(self) if f.init), key=lambda f: bool(f.kw_only))
         return {
             f.name: getattr(self, f.name) for f in ordered if getattr(self, f.name) != f.default
         }
@@ -82,6 +84,7 @@ class _Range(_Factor):
     high: float
     _: KW_ONLY
     log: bool = False
+    step: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -89,16 +92,23 @@ class _Range(_Factor):
             value = getattr(self, end)
             value = value.item() if isinstance(value, np.generic) else value
             if not is_number(value) or not abs(value) <= 1e300:
-                raise _fault(f"has {end} = {shown(value)}. Give a finite number.")
+                raise fault(f"has {end} = {shown(value)}. Give a finite number.")
             object.__setattr__(self, end, value)
         if self.low > self.high:
-            raise _fault(f"has low = {self.low} above high = {self.high}. Swap them.")
+            raise fault(f"has low = {self.low} above high = {self.high}. Swap them.")
         if not isinstance(self.log, bool):
-            raise _fault(f"has log = {shown(self.log)}. Give true or false.")
+            raise fault(f"has log = {shown(self.log)}. Give true or false.")
         if self.log and self.low <= 0:
-            raise _fault(f"has a log scale and low = {self.low}. Raise low above zero.")
+            raise fault(f"has a log scale and low = {self.low}. Raise low above zero.")
         if self.log and self.high / self.low > 1e300:
-            raise _fault("has a log scale over more than 300 powers of ten. Narrow its range.")
+            raise fault("has a log scale over more than 300 powers of ten. Narrow its range.")
+        if self.step is not None:
+            object.__setattr__(self, "step", step := tidy(self.step, "step"))
+            if not is_number(step) or not 0 < step < math.inf:
+                raise fault(f"has step = {shown(step)}. Give a number above zero.")
+            if self.log or getattr(self, "distribution", None):
+                other = "a log scale" if self.log else "a distribution"
+                raise fault(f"has both step and {other}. Remove one, or list the levels.")
 
     @property
     def _bounds(self) -> tuple[float, float]:
@@ -125,26 +135,39 @@ class _Range(_Factor):
 class Continuous(_Range):
     """A factor that takes any value from `low` to `high`.
 
-    `log` spreads points evenly over its logarithm. `role` is "decision", or "noise" for what
-    cannot be controlled in the real system. `sign` is 1 or -1 where the output is known to rise or
-    fall with it. `distribution` is a frozen SciPy distribution, or a table such as
+    `log` spreads points evenly over its logarithm, and `step` keeps them to `low`, `low + step`
+    and so on. `role` is "decision", or "noise" for what cannot be controlled in the real system.
+    `sign` is 1 or -1 where the output is known to rise or fall with it. `when` is a condition on
+    other factors, such as `"rule == 'batched'"`, without which the factor does not apply.
+
+    `distribution` is a frozen SciPy distribution, or a table such as
     `{"name": "norm", "loc": 5, "scale": 2}`; it is cut off at the range, and space-filling designs
-    follow it.
+    follow it. An end that is left out is the distribution's own, or cuts off 0.01% of it.
     """
 
+    low: float = -math.inf
+    high: float = math.inf
     _: KW_ONLY
     distribution: Any = field(default=None, hash=False)
 
     def __post_init__(self) -> None:
+        if self.distribution is not None:
+            try:
+                object.__setattr__(self, "distribution", as_table(self.distribution))
+                if is_number(self.low) and is_number(self.high) and self.low < self.high:
+                    low, high = natural_range(self.distribution, self.low, self.high, self.log)
+                    object.__setattr__(self, "low", low)
+                    object.__setattr__(self, "high", high)
+            except ValueError as error:
+                raise fault(str(error)) from None
         super().__post_init__()
         object.__setattr__(self, "low", float(self.low) + 0.0)
         object.__setattr__(self, "high", float(self.high) + 0.0)
         if self.distribution is not None:
             try:
-                object.__setattr__(self, "distribution", as_table(self.distribution))
                 Truncated(self.distribution, self.low, self.high)
             except ValueError as error:
-                raise _fault(str(error)) from None
+                raise fault(str(error)) from None
 
     @property
     def _count(self) -> float:
@@ -178,7 +201,7 @@ class Continuous(_Range):
 class Integer(_Range):
     """A factor that takes the whole numbers from `low` to `high`, both included.
 
-    `log`, `role`, `sign` and `unit` are as for `Continuous`.
+    `log`, `step`, `role`, `sign`, `unit` and `when` are as for `Continuous`.
     """
 
     low: int
@@ -189,8 +212,10 @@ class Integer(_Range):
         for end in ("low", "high"):
             value = getattr(self, end)
             if value != int(value) or abs(value) > MAX_INTEGER:
-                raise _fault(f"is an integer with {end} = {value}. Give a whole number up to 2^53.")
+                raise fault(f"is an integer with {end} = {value}. Give a whole number up to 2^53.")
             object.__setattr__(self, end, int(value))
+        if self.step is not None and self.step % 1:
+            raise fault(f"is an integer with step = {self.step}. Give a whole number.")
 
     @property
     def _count(self) -> int:
@@ -209,13 +234,15 @@ class Integer(_Range):
 
 @dataclass(frozen=True, repr=False)
 class Choice(_Factor):
-    """A factor that takes one of some `levels`: numbers, text or booleans.
+    """A factor that takes one of some `levels`: numbers, text, booleans or any other objects.
 
-    Numbers run from the least (low) to the greatest (high), and other levels in the order given.
-    `role`, `sign` and `unit` are as for `Continuous`.
+    Finite numbers run from the least (low) to the greatest (high), and other levels in the order
+    given. `role`, `sign`, `unit` and `when` are as for `Continuous`.
     """
 
-    levels: Sequence[Level]
+    levels: Sequence[Any] = field(compare=False)
+    labels: Sequence[Level] = field(init=False, default=())
+    """The levels as tables and figures show them: any but the plain ones as text."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -223,22 +250,23 @@ class Choice(_Factor):
         if isinstance(given, str | bytes | Mapping | set | frozenset) or not (
             isinstance(given, Iterable) and np.iterable(given)
         ):
-            raise _fault(f"has levels = {shown(given)}. Give a list.")
-        levels = [_plain(level, "the level") for level in islice(given, MAX_LEVELS + 1)]
+            raise fault(f"has levels = {shown(given)}. Give a list.")
+        levels = [tidy(from_json(level), "the level") for level in islice(given, MAX_LEVELS + 1)]
         if not levels:
-            raise _fault("has no levels. Give at least one.")
+            raise fault("has no levels. Give at least one.")
         if len(levels) > MAX_LEVELS:
-            raise _fault(f"has more than {MAX_LEVELS:,} levels. Give a range with low and high.")
+            raise fault(f"has more than {MAX_LEVELS:,} levels. Give a range with low and high.")
         seen: set[tuple[bool, Level]] = set()
-        for level in levels:
+        object.__setattr__(self, "labels", tuple(map(label, levels)))
+        for level in self.labels:
             if (key := (isinstance(level, bool), level)) in seen:
-                raise _fault(f"has the level {shown(level)} twice. Remove one.")
+                raise fault(f"has the level {shown(level)} twice. Remove one.")
             seen.add(key)
         object.__setattr__(self, "levels", tuple(levels))
 
     @cached_property
     def _numeric(self) -> bool:
-        return all(map(is_number, self.levels))
+        return all(map(is_number, self.labels))
 
     @property
     def _count(self) -> int:
@@ -276,62 +304,3 @@ def has_middle(factor: Factor) -> bool:
 def has_ends(factor: Factor) -> bool:
     """Whether a low and a high can stand for the factor, as they cannot for three categories."""
     return factor._count == 2 or not is_categorical(factor)
-
-
-def parse(name: str, given: Any) -> Factor | Level:
-    """The factor that `given` describes, or its value if it does not vary."""
-    try:
-        factor = _parse(given)
-    except ValueError as error:
-        raise ValueError(f'factor "{name}" {str(error).removeprefix(_NAMELESS)}') from None
-    if isinstance(factor, Factor) and factor._count == 1:
-        return factor.levels[0] if isinstance(factor, Choice) else factor.low
-    return factor
-
-
-def _parse(given: Any) -> Factor | Level:
-    if isinstance(given, Factor):
-        return given
-    if isinstance(given, Mapping):
-        return _from_table(dict(given))
-    if isinstance(given, tuple):
-        if len(given) != 2 or any(isinstance(end, str | bool) for end in given):
-            raise _fault(
-                f"is the tuple {shown(given)}. Give (low, high) for a range, or a list for levels."
-            )
-        return Continuous(*given)
-    if isinstance(given, np.ndarray) and given.ndim == 0:
-        given = given.item()
-    if isinstance(given, str) or not isinstance(given, Iterable):
-        return _plain(given, "the value")
-    levels: Any = given
-    return Choice(levels)
-
-
-def _from_table(table: dict[str, Any]) -> Factor:
-    known = ["low", "high", "integer", "log", "levels", "role", "sign", "unit", "distribution"]
-    for key in table:
-        if key not in known:
-            raise _fault(f"has the unknown key {shown(key)}. {suggest(key, known)}")
-    integer = table.pop("integer", False)
-    if not isinstance(integer, bool):
-        raise _fault(f"has integer = {shown(integer)}. Give true or false.")
-    kind: type[Factor] = Choice if "levels" in table else Integer if integer else Continuous
-    if extra := sorted(table.keys() - {each.name for each in fields(kind)}):
-        other = "levels" if kind is Choice else "integer"
-        raise _fault(f'has both "{other}" and "{extra[0]}". Remove one.')
-    if kind is not Choice and (missing := [end for end in ("low", "high") if end not in table]):
-        raise _fault(f"has no {' or '.join(missing)}. Give low and high, or levels.")
-    return kind(**table)
-
-
-def to_table(factor: Factor) -> dict[str, Any]:
-    """The factor as the experiment file writes it."""
-    table = factor._settings()
-    if isinstance(factor, Choice):
-        table["levels"] = list(factor.levels)
-    elif isinstance(factor, Integer):
-        table["integer"] = True
-    elif factor.distribution:
-        table["distribution"] = dict(factor.distribution)
-    return table

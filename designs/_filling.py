@@ -12,10 +12,12 @@ from ._hypercubes import check_orthogonal
 from ._region import Region
 from ._request import Request
 from ._rows import firsts, is_new, row_keys
+from ._sampling import has_equation
 from ._search import MAX_MAXIMIN, Search
 
 # Where a point sits in its stratum. "ends" spaces the points evenly from low to high.
 Spot = Literal["random", "centre", "ends"]
+_SPARE = 4  # candidates for each point; with many more, all would lie at the edge
 
 
 def lhs(request: Request, *, centred: bool = False, stacks: int = 1) -> Floats:
@@ -86,16 +88,34 @@ def _draw(region: Region, n: int, spot: Spot, existing: Floats, rng: np.random.G
     values = np.empty((n, region.k))
     for j, factor in enumerate(region.factors.values()):
         values[:, j] = rng.permutation(_column(factor, n, spot, existing[:, j], rng)) + 0.0
+    values = region._rested(values)
     broken = np.flatnonzero(~region.feasible(values))
     if len(broken):
-        tied = region._places(name for rule in region._rules for name in rule.names)
-        part = region.part(tied)
-        fresh = rng.permutation(part.sample(len(broken), rng))
+        part = region.part(tied := region._tied)
+        if has_equation(part):
+            fresh = _apart(part, len(broken), existing[:, tied], rng)
+        else:
+            fresh = rng.permutation(part.sample(len(broken), rng))
         if len(fresh) < len(broken) and part.size == math.inf:
             values = np.delete(values, broken[len(fresh) :], axis=0)
             broken = broken[: len(fresh)]
         values[broken[:, None], tied] = fresh[np.arange(len(broken)) % len(fresh)]
     return values
+
+
+def _apart(region: Region, n: int, taken: Floats, rng: np.random.Generator) -> Floats:
+    """`n` points far from each other and from `taken`, since no swap keeps an equation true."""
+    if n + len(taken) > MAX_MAXIMIN:
+        return region.sample(n, rng)
+    pool = region.sample(_SPARE * n, rng)
+    unit, rows = region.unscale(pool), []
+    gaps = np.full(len(pool), np.inf)
+    for point in region.unscale(taken):
+        gaps = np.minimum(gaps, np.square(unit - point).sum(axis=1))
+    for _ in range(min(n, len(pool))):
+        rows.append(int(gaps.argmax()))
+        gaps = np.minimum(gaps, np.square(unit - unit[rows[-1]]).sum(axis=1))
+    return pool[rows]
 
 
 def _column(factor: Factor, n: int, spot: Spot, used: Floats, rng: np.random.Generator) -> Floats:

@@ -51,8 +51,9 @@ class Groups:
                 reverse = (factor.sign or 1) != (leader.sign or 1)
                 self._members[name] = _Member(factor, group, leader, reverse)
         leaders = {member.group: member.leader for member in self._members.values()}
-        self.region = Region(leaders | full.constants)
-        self.region._rules = [_GroupRule(rule, self._members) for rule in full._rules]
+        self.region = Region(leaders | full._fixed)
+        constraints = full._rules[len(full._conditions) :]
+        self.region._rules += [_GroupRule(rule, self._members) for rule in constraints]
 
     def expand(self, values: Floats) -> Floats:
         columns = dict(zip(self.region.names, values.T, strict=True))
@@ -75,17 +76,23 @@ class _GroupRule:
 
     def __init__(self, rule: Rule, members: Mapping[str, _Member]) -> None:
         self._rule, self._members = rule, members
-        self.label = rule.label
+        self.label, self.equations = rule.label, rule.equations
         self.names = [members[name].group if name in members else name for name in rule.names]
 
     def holds(self, columns: Columns, count: int) -> Bools:
+        return self._rule.holds(self._full(columns), count)
+
+    def gaps(self, columns: Columns, count: int) -> Floats:
+        return self._rule.gaps(self._full(columns), count)
+
+    def _full(self, columns: Columns) -> Columns:
         full = {}
         for name, group in zip(self._rule.names, self.names, strict=True):
             full[name] = columns[group]
             if member := self._members.get(name):
                 values = _columns.encode(group, member.leader, columns[group], inside=False)
                 full[name] = _columns.decode(member.factor, member.follow(values))
-        return self._rule.holds(full, count)
+        return full
 
 
 def _named(region: Region, groups: Any) -> dict[str, list[str]]:
@@ -105,6 +112,8 @@ def _named(region: Region, groups: Any) -> dict[str, list[str]]:
             if name in seen:
                 raise ValueError(f'factor "{name}" is listed twice in groups. Remove one.')
             seen.add(name)
+            if any(name in each.names for each in region._conditions.values()):
+                raise ValueError(f'factor "{name}" has or is in a when. Take it out of its group.')
             if not has_ends(factor):
                 raise ValueError(f'factor "{name}" has no low and high. Take it out of its group.')
             if factor.role != region.factors[names[0]].role:

@@ -1,27 +1,23 @@
 """The experimental region: the factors, and the constraints among them."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from difflib import get_close_matches
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _columns
-from ._checks import (
-    Bools,
-    Floats,
-    Seed,
-    check_size,
-    factor_count,
-    shown,
-    whole,
-)
+from . import _columns, _sampling
+from ._checks import Bools, Floats, Seed, factor_count, shown
+from ._conditions import Guarded, conditions
 from ._constraints import Expression, Function, Rule
 from ._factorial import grid
-from ._factors import Choice, Continuous, Factor, Level, is_categorical, is_number, parse, to_table
-from ._rows import SEARCHED, SEARCHED_CELLS, is_new, patience, sift, warn_if_short
+from ._factors import Choice, Continuous, Factor, is_categorical
+from ._levels import Absent, Level, is_number, is_plain, label
+from ._parsing import parse, to_table
 
 Constraint = str | Callable[..., Any]
 
@@ -29,8 +25,9 @@ Constraint = str | Callable[..., Any]
 class Region:
     """The points that an experiment may run.
 
-    `factors` maps each name to `(low, high)`, a list of levels, a constant, a `Continuous`,
-    `Integer` or `Choice`, or a table as in the experiment file. A constraint is an expression such
+    `factors` maps each name to `(low, high)`, a list of levels, a SciPy distribution, a
+    `Continuous`, `Integer` or `Choice`, or a table as in the experiment file. Anything else is a
+    constant. A constraint is an expression such
     as `"arrival < service"`, or a function that takes factors by name and returns a boolean.
 
     Points are held as *values*: a float64 array with a row per point and a column per varying
@@ -52,7 +49,7 @@ class Region:
         self.factors: dict[str, Factor] = {
             name: each for name, each in self._all.items() if isinstance(each, Factor)
         }
-        self.constants: dict[str, Level] = {
+        self.constants: dict[str, Any] = {
             name: each for name, each in self._all.items() if not isinstance(each, Factor)
         }
         self.names = list(self.factors)
@@ -67,22 +64,59 @@ class Region:
         if isinstance(constraints, str) or not isinstance(constraints, Iterable):
             constraints = [] if constraints is None else [constraints]
         self.constraints = tuple(constraints)
-        self._rules = [self._rule(constraint) for constraint in self.constraints]
-        self._functions = [rule.label for rule in self._rules if isinstance(rule, Function)]
+        self._labels = {name: label(value) for name, value in self.constants.items()}
+        self._conditions = conditions(self.factors, self._expression)
+        rules = [self._rule(constraint) for constraint in self.constraints]
+        self._functions = [rule.label for rule in rules if isinstance(rule, Function)]
+        self._rules: list[Rule] = list(self._conditions.values())
+        for rule in rules:
+            guards = [each for name, each in self._conditions.items() if name in rule.names]
+            self._rules.append(Guarded(rule, guards) if guards else rule)
 
     def _rule(self, constraint: Constraint) -> Rule:
         if callable(constraint):
-            return Function(constraint, list(self._all))
+            return Function(constraint, list(self._all), self._objects_in)
         if not isinstance(constraint, str):
             raise ValueError(
                 f'A constraint is {shown(constraint)}. Give text such as "a < b", or a function.'
             )
+        return self._expression(constraint)
+
+    def _expression(self, text: str) -> Expression:
         kinds: dict[str, Any] = dict.fromkeys(self._all)
-        kinds |= {name: [value] for name, value in self.constants.items() if not is_number(value)}
-        for name, factor in self.factors.items():
-            if isinstance(factor, Choice) and not factor._numeric:
-                kinds[name] = factor.levels
-        return Expression(constraint, kinds)
+        for name, (levels, labels) in self._listed.items():
+            numbers = [is_number(level) for level in levels if level is not None]
+            kinds[name] = None if all(numbers) else labels
+        return Expression(text, kinds)
+
+    @cached_property
+    def _listed(self) -> dict[str, tuple[Sequence[Any], Sequence[Level]]]:
+        """The levels of the constants and the categorical factors, and their labels."""
+        choices = {k: f for k, f in self.factors.items() if isinstance(f, Choice)}
+        return {
+            **{name: ([value], [self._labels[name]]) for name, value in self.constants.items()},
+            **{name: (f.levels, f.labels) for name, f in choices.items() if is_categorical(f)},
+        }
+
+    @cached_property
+    def objects(self) -> dict[str, dict[Level, Any]]:
+        """For each factor that has any, the levels that go by a label, under that label."""
+        found = {
+            name: {k: level for level, k in zip(*listed, strict=True) if not is_plain(level)}
+            for name, listed in self._listed.items()
+        }
+        return {name: each for name, each in found.items() if each}
+
+    def absent(self) -> list[str]:
+        """The factors with objects of which `from_json` got only the label."""
+        objects = self.objects.items()
+        return [k for k, each in objects if any(isinstance(x, Absent) for x in each.values())]
+
+    def _objects_in(self, name: str, column: NDArray[Any]) -> list[Any]:
+        if name not in self.objects:
+            return list(column.tolist())
+        levels, labels = self._listed[name]
+        return [levels[place] for place in _columns.find_levels(labels, column)]
 
     def __repr__(self) -> str:
         constraints = f", constraints={list(self.constraints)}" if self.constraints else ""
@@ -117,7 +151,7 @@ class Region:
         values = np.empty(unit.shape)
         for j, factor in enumerate(self.factors.values()):
             values[:, j] = factor._scale(np.clip(unit[:, j], 0, 1)) + 0.0
-        return values
+        return self._rested(values)
 
     def unscale(self, values: ArrayLike) -> Floats:
         """Where points lie on the unit cube, with each factor's low at 0 and its high at 1."""
@@ -128,15 +162,51 @@ class Region:
         return unit
 
     def decode(self, values: ArrayLike) -> dict[str, NDArray[Any]]:
-        """A column in the user's terms for every factor, the constants included."""
-        return self._decode(self._matrix(values), self._all)
+        """A column in the user's terms for every factor, the constants included.
+
+        Where a factor does not apply, it is NaN, or empty text if it is categorical.
+        """
+        columns = self._decode(values := self._matrix(values), self._all)
+        for name, idle in self._idle(values).items():
+            text = is_categorical(self.factors[name])
+            columns[name] = columns[name].astype(object if text else float)
+            columns[name][idle] = "" if text else np.nan
+        return columns
+
+    def arguments(self, values: ArrayLike, *, labels: bool = False) -> dict[str, list[Any]]:
+        """What the model is given at each point, with None for a factor that does not apply.
+
+        With `labels`, each of `objects` is given by its label.
+        """
+        found = {}
+        for name, column in self._decode(values := self._matrix(values), self._all).items():
+            found[name] = self._objects_in(name, column)
+            if labels and name in self.objects:
+                known = {id(level): text for text, level in self.objects[name].items()}
+                found[name] = [known.get(id(level), level) for level in found[name]]
+        for name, idle in self._idle(values).items():
+            found[name] = [None if off else x for x, off in zip(found[name], idle, strict=True)]
+        return found
+
+    def _idle(self, values: Floats) -> dict[str, Bools]:
+        """Where each conditional factor does not apply."""
+        return {
+            name: ~each.applies(self._decode(values, each.parents), len(values))
+            for name, each in self._conditions.items()
+        }
+
+    def _rested(self, values: Floats) -> Floats:
+        values = values.copy() if self._conditions else values
+        for name, idle in self._idle(values).items():
+            values[idle, self.names.index(name)] = self._conditions[name].rest
+        return values
 
     def _decode(self, values: Floats, names: Iterable[str]) -> dict[str, NDArray[Any]]:
         columns = dict(zip(self.names, values.T, strict=True))
         return {
             name: _columns.decode(self.factors[name], columns[name])
             if name in self.factors
-            else _columns.level_array([self.constants[name]]).repeat(len(values))
+            else _columns.level_array(*self._listed[name]).repeat(len(values))
             for name in names
         }
 
@@ -154,12 +224,18 @@ class Region:
             )
         keys = list(table.keys())
         present = set(keys)
+
+        def missing(name: str) -> ValueError:
+            near = get_close_matches(name, [str(x) for x in keys if x not in self._all], n=1)
+            hint = f' Is "{near[0]}" meant to be it?' if near else ""
+            return ValueError(f'factor "{name}" is missing. Give its values.{hint}')
+
         for name in self.names:
-            if name not in present:
-                near = get_close_matches(name, [str(x) for x in keys if x not in self._all], n=1)
-                hint = f' Is "{near[0]}" meant to be it?' if near else ""
-                raise ValueError(f'factor "{name}" is missing. Give its values.{hint}')
-        columns = {name: _as_column(name, table[name]) for name in self._all if name in present}
+            if name not in present and name not in self._conditions:
+                raise missing(name)
+        columns = {
+            k: _columns.as_column(k, table[k], x) for k, x in self._all.items() if k in present
+        }
         lengths = {name: len(column) for name, column in columns.items() if len(column) != 1}
         count = next(iter(lengths.values()), len(table) if hasattr(table, "columns") else 1)
         for name, length in lengths.items():
@@ -168,12 +244,21 @@ class Region:
                     f'factor "{name}" has {length} values, but "{next(iter(lengths))}" has '
                     f"{count}. Give each the same number, or a single value."
                 )
-        values = np.empty((count, self.k))
+        values = np.zeros((count, self.k))
         for j, (name, factor) in enumerate(self.factors.items()):
-            values[:, j] = _columns.encode(name, factor, columns[name], inside)
-        for name, value in self.constants.items():
+            if name not in self._conditions:
+                values[:, j] = _columns.encode(name, factor, columns[name], inside)
+        for name, condition in self._conditions.items():
+            factor, j = self.factors[name], self.names.index(name)
+            applies = condition.applies(self._decode(values, condition.parents), count)
+            if applies.any() and name not in columns:
+                raise missing(name)
+            cells = _columns.decode(factor, np.full(count, condition.rest)).astype(object)
             if name in columns:
-                _columns.check_constant(name, value, columns[name])
+                cells[applies] = np.broadcast_to(columns[name], count)[applies]
+            values[:, j] = _columns.encode(name, factor, cells, inside)
+        for name in filter(columns.__contains__, self.constants):
+            _columns.check_constant(name, self._labels[name], columns[name])
         return values
 
     def feasible(self, values: ArrayLike) -> Bools:
@@ -188,28 +273,22 @@ class Region:
 
     def sample(self, n: int, rng: Seed = None) -> Floats:
         """`n` distinct feasible points that fill the region, or all of them if it has fewer."""
-        n = int(min(whole("The number of points", n, 0), self.size))
-        check_size(n, self.k)
-        rng = np.random.default_rng(rng)
-        countable = self.size <= max(SEARCHED, 4 * n) and self.size * self.k <= SEARCHED_CELLS
-        # A region that can be listed needs no long search: the list supplies what is missing.
-        limit = int(min(8 * n, self.size)) if countable else patience(n, self.k)
-        found = np.empty((0, self.k))
-        if n and self.k:
-            found = sift(n, self.k, lambda unit: self._allowed(self.scale(unit)), limit, rng)
-        if len(found) < n and countable:
-            every = rng.permutation(self._allowed(self._grid()))
-            found = np.vstack([found, every[is_new(every, found)]])[:n]
-        else:
-            warn_if_short(len(found), n)
-        if n and not len(found):
-            raise self._empty(
-                f"its {self.size:,} points" if countable else f"{limit:,} points tried"
-            )
-        return found
+        return _sampling.sample(self, n, np.random.default_rng(rng))
+
+    def project(self, values: ArrayLike, keep: Iterable[int] = ()) -> Floats:
+        """The points, with each infeasible one moved a short way into the region if that can be.
+
+        The columns `keep` stay as they are. Test the answer with `feasible`.
+        """
+        return _sampling.project(self, self._matrix(values), list(keep))
 
     def _allowed(self, values: Floats) -> Floats:
+        values = self._rested(values)
         return values[self.feasible(values)] if self._rules else values
+
+    @property
+    def _tied(self) -> list[int]:
+        return self._places(name for rule in self._rules for name in rule.names)
 
     def _grid(self) -> Floats:
         """Every point of a discrete region, feasible or not."""
@@ -222,10 +301,18 @@ class Region:
 
     def part(self, columns: Iterable[int]) -> "Region":
         """The region of some columns, under the constraints that name no others."""
-        factors = {self.names[j]: self.factors[self.names[j]] for j in columns} | self.constants
+        factors = {self.names[j]: self.factors[self.names[j]] for j in columns} | self._fixed
+        for name, condition in self._conditions.items():
+            if name in factors and not factors.keys() >= set(condition.parents):
+                factors[name] = replace(self.factors[name], when="")
         part = Region(factors)
         part._rules = [rule for rule in self._rules if factors.keys() >= set(rule.names)]
         return part
+
+    @property
+    def _fixed(self) -> dict[str, Any]:
+        """The constants as `Region` takes them. A bare list would be taken for levels."""
+        return {name: [value] for name, value in self.constants.items()}
 
     def groups(self) -> list[list[int]]:
         """The columns in sets that vary independently: those that constraints tie share a set."""
@@ -240,26 +327,10 @@ class Region:
         """Up to `count` values that a column can take, evenly from its low to its high."""
         return np.unique(self.factors[self.names[column]]._place(np.linspace(0, 1, count)))
 
-    def _empty(self, searched: str) -> ValueError:
-        labels = " and ".join(rule.label for rule in self._rules)
-        equation = self.size == math.inf and any("==" in rule.label for rule in self._rules)
-        return ValueError(
-            f"The region is empty: none of {searched} meets {labels}. "
-            + (
-                "An equation leaves continuous factors no room: work one of them out in the "
-                'model, or use the design "mixture" for shares that sum to one.'
-                if equation
-                else "Loosen the constraints or move the factors' ranges."
-            )
-        )
-
     def to_json(self) -> dict[str, Any]:
         """The region in the experiment file's form. Of a function only the name is kept."""
         described: dict[str, Any] = {
-            "factors": {
-                name: to_table(each) if isinstance(each, Factor) else each
-                for name, each in self._all.items()
-            },
+            "factors": {name: to_table(each) for name, each in self._all.items()},
             "constraints": [each for each in self.constraints if isinstance(each, str)],
         }
         if self._functions:
@@ -272,11 +343,3 @@ class Region:
         region = cls(described["factors"], described.get("constraints", ()))
         region._functions = list(described.get("constraint_functions", ()))
         return region
-
-
-def _as_column(name: str, given: Any) -> NDArray[Any]:
-    # A list may mix text, numbers and booleans, which NumPy would turn into one type.
-    column = np.atleast_1d(np.asarray(given, dtype=None if hasattr(given, "dtype") else object))
-    if column.ndim > 1:
-        raise ValueError(f'factor "{name}" has values of shape {column.shape}. Give one column.')
-    return column

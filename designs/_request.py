@@ -7,6 +7,7 @@ import numpy as np
 from ._checks import Floats, shown, warn
 from ._factorial import crossed
 from ._region import Region
+from ._rows import is_new
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,10 @@ class Request:
 
     def drop_infeasible(self, values: Floats) -> Floats:
         """For a design that still makes sense with points missing."""
+        if self.region._conditions:
+            # Points that differ only in a factor that does not apply are one, not replicates.
+            rested = self.region._rested(values)
+            values = rested[is_new(rested) | ~is_new(values)]
         kept = self.region._allowed(values)
         if not len(kept):
             self.region.sample(1, self.rng)  # an empty region is the better explanation
@@ -35,6 +40,7 @@ class Request:
 
     def require_feasible(self, values: Floats) -> Floats:
         """For a design that needs every one of its points."""
+        values = self.region._rested(values)
         if not (allowed := self.region.feasible(values)).all():
             self.region.sample(1, self.rng)
             point = self.region._decode(values[~allowed][:1], self.region.names[:8])

@@ -10,6 +10,7 @@ from ._checks import Bools, Floats, warn
 SEARCHED = 2**20  # points tried before a region is called empty
 SEARCHED_CELLS = 2**26
 _BATCH_CELLS = 2**22
+_TRIAL = 2**12  # points after which a yield can be judged
 
 
 def row_keys(values: Floats) -> NDArray[np.uint64]:
@@ -39,15 +40,26 @@ def firsts(keys: NDArray[np.uint64]) -> tuple[Bools, NDArray[np.uint64]]:
 
 
 def sift(
-    n: int, k: int, keep: Callable[[Floats], Floats], limit: int, rng: np.random.Generator
+    n: int,
+    k: int,
+    keep: Callable[[Floats], Floats],
+    limit: int,
+    rng: np.random.Generator,
+    *,
+    hasty: bool = False,
 ) -> Floats:
-    """Up to `n` distinct rows that `keep` makes of the first `limit` or so Sobol points."""
+    """Up to `n` distinct rows that `keep` makes of the first `limit` or so Sobol points.
+
+    If `hasty`, the search ends as soon as its yield shows that it would fall short.
+    """
     from scipy.stats import qmc
 
     sequence = qmc.Sobol(k, seed=rng)
     tried = first = 1 << (n - 1).bit_length()
     found = keep(sequence.random(first))
     while len(found := found[is_new(found)]) < n and tried < limit:
+        if hasty and tried >= _TRIAL and (len(found) + 1) * limit < n * tried:
+            break
         batch = min(tried, max(_BATCH_CELLS // k, first))
         found = np.vstack([found, keep(sequence.random(batch))])
         tried += batch

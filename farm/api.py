@@ -5,7 +5,7 @@ import os
 import re
 import time
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import chdir, suppress
+from contextlib import suppress
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -17,18 +17,16 @@ from farm._siblings import designs
 from farm.common.settings import Positive, checked
 from farm.core.experiment import Experiment
 from farm.core.names import check_factor_names
-from farm.core.outcome import Series
 from farm.core.outputs import Output
 from farm.core.strategy import Strategy
 from farm.core.wording import plain
 from farm.engine.cluster.profiles import cluster_settings
 from farm.engine.launch import Launch
-from farm.engine.model.calling import Caller
 from farm.engine.model.loading import refuse_while_loading
 from farm.engine.model.model import Model
+from farm.engine.model.replaying import replay_run
 from farm.errors import InputError, users_input
 from farm.result import Result
-from farm.store.reader import read_ledger
 
 Deadline = float | str | timedelta | datetime
 _UNITS = {"s": 1, "min": 60, "m": 60, "h": 3600, "d": 86400}
@@ -60,8 +58,8 @@ def run(
         Takes factors by name, and `rng` or `seed` if it wants; returns a number or a mapping of
         numbers. Also a `simulators.Command`, or a reference such as `"model.py:queue"`.
     factors
-        Each name with `(low, high)`, a list of levels, a constant, or a `Continuous`, `Integer`
-        or `Choice`.
+        Each name with `(low, high)`, a list of levels, a SciPy distribution, or a `Continuous`,
+        `Integer` or `Choice`. Anything else, such as a number or a table, is a fixed input.
     strategy
         What to run; by default `Sequential()`. It may differ from the store's last.
     store
@@ -139,8 +137,14 @@ def prepare(
         if region.constraints:
             region.sample(1, 0)
     check_factor_names(factors)
+    if absent := region.absent():
+        raise InputError(
+            f'factor "{absent[0]}" holds a Python object, which a store cannot keep. '
+            "Run the script again: the same call carries on."
+        )
     # Irrational, so that a continuous factor does not pass for a whole number.
-    model.bind(plain(region, region.scale(np.full((1, region.k), 1 / math.e))[0]), path)
+    point = region.scale(np.full((1, region.k), 1 / math.e))[0]
+    model.bind(plain(region, point), path, region.objects)
     if strategy is None:
         strategy = strategies.from_settings({})
     if not isinstance(strategy, Strategy):
@@ -165,23 +169,18 @@ def prepare(
 
 
 def replay(
-    store: str | os.PathLike[str], run: int, model: Callable[..., Any] | None = None
+    store: str | os.PathLike[str],
+    run: int,
+    model: Callable[..., Any] | None = None,
+    factors: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
     """Do a stored run again in this process, with its own seed, and return its outputs.
 
-    Whatever the model raises comes through, for a debugger to catch. The store is not changed.
-    Give `model` if it was defined in a script or a notebook.
+    Whatever the model raises comes through, for a debugger to catch. A warning tells if the
+    outputs differ from the stored ones. The store is not changed. Give `model` if it was defined
+    in a script or a notebook, and `factors`, as for `run`, if they hold objects such as a table.
     """
-    path = Path(store).expanduser()
-    ledger = read_ledger(path)
-    if not 0 <= run < len(ledger.runs):
-        raise InputError(f"{path} has no run {run}. It has {len(ledger.runs):,}, numbered from 0.")
-    found = Model(model) if model else Model.from_record(ledger.experiment.model, path)
-    runs = ledger.history().finished.take(np.array([run]))
-    factors = plain(ledger.experiment.region, ledger.points["values"][runs.point[0]])
-    with chdir(found.folder):
-        outputs = Caller(found.function).call(factors, int(ledger.runs["seed"][run]))
-    return {k: each.labelled() if isinstance(each, Series) else each for k, each in outputs.items()}
+    return replay_run(Path(store).expanduser(), run, model, factors or {})
 
 
 def _seconds(span: Any) -> Any:

@@ -41,6 +41,7 @@ INTERNAL = {
     "Conclusion": "caption digest effects",
     "History": "as_of check_bounds check_outputs ratio_parts without_pending",
     "Polynomial": "fit_points regression",
+    "Region": "absent",
     "Result": "strategy",
     "Strategy": "from_settings named_outputs presentation resolve settings",
 }

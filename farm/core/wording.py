@@ -13,12 +13,12 @@ if TYPE_CHECKING:
 
 def plain(region: "designs.Region", point: Floats) -> dict[str, Any]:
     """A point as the model takes it, with the constants."""
-    return {name: column.tolist()[0] for name, column in region.decode(point[None]).items()}
+    return {name: column[0] for name, column in region.arguments(point[None]).items()}
 
 
 def named(region: "designs.Region", point: Floats) -> str:
-    values = plain(region, point)
-    return f"({spelt({name: values[name] for name in region.names})})"
+    values = region.arguments(point[None], labels=True)
+    return f"({spelt({k: values[k][0] for k in region.names if values[k][0] is not None})})"
 
 
 def by_factors(region: "designs.Region", points: Floats) -> "pd.Index[Any]":

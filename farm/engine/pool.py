@@ -57,6 +57,5 @@ class Pool(Protocol):
 def batch_of(ledger: Ledger, tickets: Ints) -> Batch:
     """These runs as a model takes them."""
     runs = ledger.identify(tickets)
-    values = ledger.experiment.region.decode(ledger.points["values"][runs.point])
-    factors = {name: column.tolist() for name, column in values.items()}
+    factors = ledger.experiment.region.arguments(ledger.points["values"][runs.point], labels=True)
     return Batch(factors, ledger.seeds(runs.point, runs.replicate).tolist())

@@ -14,12 +14,16 @@ def read_points(path: Path, region: designs.Region, **reading: Any) -> pd.DataFr
     numeric = [name for j, name in enumerate(region.names) if j not in region.categorical]
     text = [name for name in region.names if name not in numeric]
     constants = list(region.constants)
+    # A factor that applies to some rows alone may be empty in the others.
+    partial = [name for name, factor in region.factors.items() if factor.when]
+    labelled = {*region.objects, *(k for k in constants if isinstance(region.constants[k], str))}
     frame = read_table(
         path,
-        columns=region.names,
-        optional=constants,
+        columns=[name for name in region.names if name not in partial],
+        optional=[*partial, *constants],
+        quiet=partial,
         numeric=numeric,
-        text=[*text, *(name for name in constants if isinstance(region.constants[name], str))],
+        text=[*text, *(name for name in constants if name in labelled)],
         **reading,
     )
     with users_input(path):

@@ -43,6 +43,7 @@ def read_table(
     numeric: Collection[str] = (),
     text: Collection[str] = (),
     gaps: Collection[str] | bool = (),
+    quiet: Collection[str] = (),
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
@@ -63,6 +64,8 @@ def read_table(
         or text by its content, and is refused if it mixes numbers with a few words.
     gaps
         The columns, or True for all, that may hold empty cells, NA, NaN and infinities.
+    quiet
+        The columns whose gaps are no news, or are told by the caller.
     decimal, encoding, sheet
         Settle an ambiguous file: "." or ","; a code page such as "cp1250"; a sheet's name.
     """
@@ -88,7 +91,8 @@ def read_table(
     for name, place in places.items():
         values = None if name in text else _numbers(grid, place, reading, name in numeric)
         table[name] = _texts(grid, place) if values is None else values
-        _check_gaps(grid, place, table[name], gaps if isinstance(gaps, bool) else name in gaps)
+        if name not in quiet:
+            _check_gaps(grid, place, table[name], gaps if isinstance(gaps, bool) else name in gaps)
     _check_last_row(grid, table.values())
     if grid.guessed_encoding:
         _report_encoding(grid, places, table, wanted)

@@ -102,9 +102,17 @@ def test_a_distribution_is_truncated_to_the_range(low, high):
         (("a", "b"), "a list for levels"),
         ([], "no levels"),
         ([1, 1.0], "twice"),
-        ([1, math.nan], "finite"),
         ({"a", "b"}, "Give a list"),
-        (None, "None"),
+        ({"min": 0, "max": 1}, 'unknown key "min".*list of its own'),
+        ({"low": 0, "high": 1, "step": 0}, "above zero"),
+        ({"low": 0, "high": 1, "step": 1e-9}, "100,000 steps"),
+        ({"low": 1, "high": 9, "step": 1, "log": True}, "both step and a log"),
+        ({"low": 1, "high": 9, "step": 0.5, "integer": True}, "step = 0.5"),
+        ([None, "None"], "twice"),
+        ([{"python": "open('x')"}], "Give a value such as"),
+        (stats.poisson(2), "continuous"),
+        ({"low": 0, "high": 1, "when": "lod > 1"}, 'when.*"lod > 1" names "lod"'),
+        ({"low": 0, "high": 1, "when": "load > 1"}, "back to itself"),
         (range(10**12), "more than 100,000 levels"),
         ({"low": 0, "hihg": 1}, 'Did you mean "high"'),
         ({"low": 0}, "no high"),
@@ -184,7 +192,8 @@ def test_a_discrete_sample_finds_every_point():
         ({"a": (2, 3), "b": (0, 1)}, "a < b", 'points tried meets "a < b"'),
         ({"a": [2, 3], "b": [0, 1]}, "a < b", "its 4 points"),
         ({"a": 2, "b": 1}, "a < b", "Loosen"),
-        ({"a": (0, 1), "b": (0, 1)}, "a == 3 * b + 0.1", "mixture"),
+        ({"a": (0, 1), "b": (0, 1)}, "a + b == 3", "Loosen"),
+        ({"a": (0, 1), "b": (0, 1)}, lambda a, b: a == 3 * b + 0.1, "equation as text"),
     ],
 )
 def test_an_empty_region_is_reported(factors, constraint, message):
@@ -194,7 +203,7 @@ def test_an_empty_region_is_reported(factors, constraint, message):
 
 def test_a_nearly_empty_region_says_what_it_found():
     with pytest.warns(UserWarning, match="of the 50 points wanted"):
-        assert 0 < len(Region({"a": (0, 1)}, "a < 1e-5").sample(50, 0)) < 50
+        assert 0 < len(Region({"a": (0, 1)}, "a * (1 - a) == 0").sample(50, 0)) < 50
 
 
 @pytest.mark.parametrize("side", [20, 120])

@@ -12,6 +12,7 @@ from farm.core.history import History
 from farm.errors import users_input
 
 _POOL = 8192
+_THIN = 0.02  # of the box: with less feasible, hardly a move at random would stay in the region
 
 
 def generator(history: History) -> np.random.Generator:
@@ -29,6 +30,15 @@ class Sites:
             self.pool = self._first(_POOL)
         self.size = len(self.pool) if len(self.pool) < _POOL else self.region.size
         """How many points there are to run, or an upper bound if there are very many."""
+        box = self.region.scale(np.random.default_rng(0).random((512, self.region.k)))
+        self._thin = self.region.feasible(box).mean() < _THIN
+
+    def drawn_in(self, points: Floats) -> Floats:
+        """Points that were moved or mixed at will, brought back into a thin region.
+
+        In any region, factors that do not apply are put to rest. The points may still be barred.
+        """
+        return self.region.project(points, keep=() if self._thin else range(self.region.k))
 
     def block(self, size: int, rng: np.random.Generator) -> Floats:
         """About `size` points, up to 1,024, that fill the region; or all, if it has fewer."""
@@ -52,14 +62,14 @@ class Sites:
 
     def new(self, history: History, points: Floats) -> Floats:
         """The distinct ones among `points` that are feasible and have no runs."""
-        points = distinct_rows(points)[0]
+        points = distinct_rows(self.drawn_in(points))[0]
         allowed = self.region.feasible(points) & (history.asked_at(points) == 0)
         return np.compress(allowed, points, axis=0)
 
     def outward(self, points: Floats, rng: np.random.Generator) -> Floats:
         """Points moved toward the faces of the region, some of them all the way."""
         stretch = rng.uniform(1.0, 2.0, (len(points), 1))
-        return self.region.scale(np.clip(0.5 + stretch * (self.region.unscale(points) - 0.5), 0, 1))
+        return self._at(0.5 + stretch * (self.region.unscale(points) - 0.5))
 
     def toward_faces(self, points: Floats) -> Floats:
         """Evenly spread points, taken part of the way to Chebyshev's spacing where that is allowed.
@@ -70,12 +80,16 @@ class Sites:
         unit += 0.35 * (np.sin(np.pi * unit / 2) ** 2 - unit)
         moved = self.region.scale(np.clip(unit, 0, 1))
         moved[:, self.region.categorical] = points[:, self.region.categorical]
+        moved = self.drawn_in(moved)
         return np.where(self.region.feasible(moved)[:, None], moved, points)
 
     def around(self, points: Floats, step: float, rng: np.random.Generator) -> Floats:
         """Each point moved at random, by about `step` of each factor's range or less."""
         steps = step * rng.uniform(0.2, 1.5, (len(points), 1)) * rng.standard_normal(points.shape)
-        return self.region.scale(np.clip(self.region.unscale(points) + steps, 0, 1))
+        return self._at(self.region.unscale(points) + steps)
+
+    def _at(self, unit: Floats) -> Floats:
+        return self.drawn_in(self.region.scale(np.clip(unit, 0, 1)))
 
     def _first(self, size: int) -> Floats:
         with warnings.catch_warnings():
