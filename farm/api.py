@@ -16,7 +16,7 @@ from farm import strategies
 from farm._siblings import designs
 from farm.common.settings import Positive, checked
 from farm.core.experiment import Experiment
-from farm.core.names import check_factor_names
+from farm.core.names import KEPT, beside, check_factor_names
 from farm.core.outputs import Output
 from farm.core.strategy import Strategy
 from farm.core.wording import plain
@@ -48,15 +48,17 @@ def run(
     common_random_numbers: bool | None = None,
     retry: bool = False,
     progress: bool = True,
-    outputs: Mapping[str, Output] | None = None,
+    outputs: Mapping[str, Output | str] | None = None,
+    keep: bool = False,
 ) -> Result:
     """Run an experiment, or carry on with the one in `store`.
 
     Parameters
     ----------
     model
-        Takes factors by name, and `rng` or `seed` if it wants; returns a number or a mapping of
-        numbers. Also a `simulators.Command`, or a reference such as `"model.py:queue"`.
+        Takes factors by name, and `rng` or `seed` if it wants; returns a number, a series, or
+        a mapping of outputs. Also a `simulators.Command`, or a reference such as
+        `"model.py:queue"`.
     factors
         Each name with `(low, high)`, a list of levels, a SciPy distribution, or a `Continuous`,
         `Integer` or `Choice`. Anything else, such as a number or a table, is a fixed input.
@@ -87,7 +89,10 @@ def run(
     progress
         Show progress on standard error.
     outputs
-        Units and bounds, as in `{"wait": farm.Output(unit="min", low=0)}`.
+        Derived outputs, units and bounds, as in
+        `{"peak": "max(infected)", "wait": farm.Output(unit="min", low=0)}`.
+    keep
+        Keep what each run prints, and what it writes to its `folder`, beside the store.
 
     Examples
     --------
@@ -110,6 +115,7 @@ def run(
         timeout=timeout,
         ratios=ratios or {},
         outputs=outputs or {},
+        keep=keep,
     )
     launch.retry, launch.progress = retry, progress
     return Result(launch.run("Make the same call again to resume."), launch.store, launch.strategy)
@@ -165,6 +171,7 @@ def prepare(
         cluster=where.to_json(),
         **settings,
     )
+    model.kept = beside(path, KEPT) if experiment.keep else None
     return Launch(path, model, experiment, strategy, where, common, _moment(deadline))
 
 

@@ -9,6 +9,7 @@ import tempfile
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path, PurePath
+from typing import Any
 
 from ._outputs import FORMATS, read_outputs
 from ._placeholders import fill, used
@@ -47,9 +48,10 @@ class Command:
     output_file
         The file in the run's folder that holds the outputs. By default, standard output does.
     format
-        "json", "csv", "text" (`name = value`), or "auto" to tell from the content.
+        "json"; "csv", for a table's last row; "series", for all its rows; "text", for
+        `name = value` and what R prints; or "auto" to tell from the content.
     outputs
-        The outputs to keep. By default, every number that has a name.
+        The outputs to keep. By default, every number and series that has a name.
     folder
         What relative paths start from. By default, the current folder.
     keep
@@ -144,8 +146,12 @@ class Command:
                 paths.update(path.rglob("*") if path.is_dir() else [path])
         return sorted(path.relative_to(self.folder) for path in paths if not path.is_dir())
 
-    def __call__(self, /, *, seed: int, **factors: object) -> dict[str, float]:
+    def __call__(self, /, *, seed: int, **factors: object) -> dict[str, Any]:
         """Run the program once, and return its outputs."""
+        return self.run_in(None, seed, factors)
+
+    def run_in(self, kept: Path | None, seed: int, factors: Mapping[str, object]) -> dict[str, Any]:
+        """The same in an empty folder, which stays; or with None, in one of its own."""
         values = {**factors, "seed": seed}
         arguments = [self._argument(text, values) for text in self.command[1:]]
         env = {name: fill(text, values, f"env {name}") for name, text in self.env.items()}
@@ -153,7 +159,7 @@ class Command:
             name: fill(self._template(source), values, source)
             for name, source in self._templates.items()
         }
-        run = self._new_folder(seed, inputs)
+        run = self._fill(kept or self._new_folder(seed), inputs)
         arguments.insert(0, self._program(run))
         assignments = [f"{name}={shlex.quote(value)}" for name, value in env.items()]
         _write(run / _COMMAND, " ".join([*assignments, shlex.join(arguments)]) + "\n")
@@ -168,7 +174,8 @@ class Command:
             raise self._failure(run, 0, f", but left no {source}: {error.strerror}.") from None
         except ValueError as error:
             raise self._failure(run, 0, f", but {source} cannot be read: {error}") from None
-        shutil.rmtree(run, ignore_errors=True)
+        if not kept:
+            shutil.rmtree(run, ignore_errors=True)
         return outputs
 
     @property
@@ -233,13 +240,15 @@ class Command:
             return found[0] + os.path.join(self.folder, found[1])
         return fill(text, values, "command")
 
-    def _new_folder(self, seed: int, inputs: Mapping[str, str]) -> Path:
-        sources = {_place(name): self._existing(name, "The file to copy") for name in self.files}
+    def _new_folder(self, seed: int) -> Path:
         # Each user has a folder of their own, since they share the temporary one.
         user = f"-{os.getuid()}" if hasattr(os, "getuid") else ""
         keep = Path(self.keep or Path(tempfile.gettempdir(), f"simfarm-runs{user}"))
         keep.mkdir(parents=True, exist_ok=True)
-        run = Path(tempfile.mkdtemp(prefix=f"seed-{seed}-", dir=keep))
+        return Path(tempfile.mkdtemp(prefix=f"seed-{seed}-", dir=keep))
+
+    def _fill(self, run: Path, inputs: Mapping[str, str]) -> Path:
+        sources = {_place(name): self._existing(name, "The file to copy") for name in self.files}
         for name in [*sources, *inputs, self.output_file or _STDOUT]:
             (run / name).parent.mkdir(parents=True, exist_ok=True)
         for name, source in sources.items():

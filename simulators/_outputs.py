@@ -1,86 +1,95 @@
-"""Reading a program's outputs from JSON, CSV or `name = value` text, amid its logs."""
+"""Reading a program's outputs amid its logs, in whichever form it wrote them."""
 
 import codecs
-import csv
 import json
-import math
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-FORMATS = ("auto", "json", "csv", "text")
-BLOCK = 4_000_000  # characters held at a time; JSON and CSV must lie within the last so many
+from ._documents import array, read_csv, read_json
+from ._printed import read_printed, unquoted
+from ._values import Found, is_numeric, number
+
+FORMATS = ("auto", "json", "csv", "text", "series")
+BLOCK = 4_000_000  # characters held at a time
+_LINES = 100_000  # of those, the last that are searched for a table
+_LONGEST_SERIES = 150_000_000  # characters: the most values that a run may give, in full precision
 MOST_OUTPUTS = 10_000
 
-_NUMBER = re.compile(
-    # Fortran drops the letter before a three-digit exponent: 1.0-100.
-    r"(?P<digits>[-+]?(?:\d+(?:\.\d*)?|\.\d+))(?:[edq](?P<power>[-+]?\d+))?"
-    r"|(?P<fortran>[-+]?\d?\.\d+)(?P<bare>[-+]\d{3})"
-    r"|(?P<special>[-+]?(?:nan|infinity|inf))(?:\(\w*\))?",
-    re.IGNORECASE | re.ASCII,
-)
 # A comma or space before a digit may lie within a number (1,5 or 1 250), so it ends no value.
 _VALUE = re.compile(r"[^\S\n]*((?:[^\s,;]|,(?=\d)|(?<=\d)[^\S\n]+(?=[-+.]?\d)){0,1000})")
 _NAME = re.compile(r"[^\W\d][^,;:=\t]*$")
-_PLAIN = str.maketrans("０１２３４５６７８９．＋－−", "0123456789.+--")
 # Bytes that are not UTF-8 are taken as Windows-1252.
 _WESTERN = {0xDC00 + code: bytes([code]).decode("cp1252", "replace") for code in range(128, 256)}
-# A number that cannot be read is an error, where other text is passed over: a decimal comma,
-# marked thousands, a unit or sign attached, or the asterisks of a Fortran field that overflowed.
-_SPOILT = re.compile(
-    r"\*+|[-+]?\d[\d.]*[,'\s][-+\d.,'\seEdD]*\d|\([\d.,]+\)|[$€£]-?[\d.,]+"
-    r"|[-+]?\d+(?:\.\d+[^\W\d]+|(?:\.\d+)?[-%])|#[A-Z/0]+[!?]|-?1\.#\w+"
-)
+_COLON = re.compile(r"(?<=[^\s:]) ?:(?=[ \t])|(?<=[^\d\s:]):(?=[-+.]?\d)")
 _COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 
 
-@dataclass
-class _Found:
-    """What one format makes of the text. Values that are not numbers are kept as text."""
-
-    values: dict[str, float | str] = field(default_factory=dict)
-    end: int = -1  # where its last number stands
-    doubt: str = ""  # why it cannot be used
-
-
-def read_outputs(path: Path, format: str, wanted: Sequence[str]) -> dict[str, float]:
-    """The `wanted` outputs in a file, or else every number that it names.
+def read_outputs(path: Path, format: str, wanted: Sequence[str]) -> dict[str, Any]:
+    """The `wanted` outputs in a file, or else every number and series that it names.
 
     With the format "auto", the one that holds the wanted outputs and ends last is taken, since
     programs print their results after their logs.
     """
-    pairs, tail, seen = _Found(), "", 0
+    pairs, tail, seen, opening = Found(), "", 0, ""
     for block in _blocks(path):
         if format in ("auto", "text") and "=" in block:
             _add_pairs(pairs, block if len(block) < BLOCK else _thin(block, wanted), seen, wanted)
         tail, seen = tail[-BLOCK:] + block, seen + len(block)
-    pairs.end -= seen - len(tail)
+        opening = opening or block[:1000].lstrip()
 
-    readings = [pairs]
-    if format in ("auto", "json"):
-        readings.insert(0, _json(tail))
-    if format in ("auto", "csv"):
-        readings.append(_csv(tail, last_row=format == "csv"))
-    readings = [found for found in readings if found.values or found.doubt]
-    if not readings:
-        return _lone_number(tail, format, wanted)
-    return _select(
-        max(readings, key=lambda found: (sum(name in found.values for name in wanted), found.end)),
-        wanted,
-    )
+    def held(found: Found) -> int:
+        return sum(name in found.values for name in wanted)
+
+    def best_in(text: str, most_lines: int) -> Found | None:
+        readings = [replace(pairs, end=pairs.end - seen + len(text))]
+        if format in ("auto", "json", "series"):
+            readings.insert(0, read_json(text))
+        if format in ("auto", "csv", "series"):
+            readings.append(read_csv(text, format, most_lines))
+        readings = [found for found in readings if found.values or found.doubt]
+        return max(readings, key=lambda found: (held(found), found.end), default=None)
+
+    best = best_in(tail, _LINES)
+    # A long series may begin before the end that was searched.
+    cut = len(tail) < seen or tail.count("\n") >= _LINES
+    begun = len(tail) < seen and re.match(r'(\[\s*)?\{\s*"', opening)
+    if cut and seen <= _LONGEST_SERIES and (not best or held(best) < len(wanted) or begun):
+        best = best_in(tail := "".join(_blocks(path)), seen)
+    if format in ("auto", "text"):
+        best = _as_r_prints(tail[-BLOCK:], wanted, best) or best
+    return _select(best, wanted) if best else _unnamed(tail, format, wanted)
 
 
-def _number(text: str) -> float | str:
-    text = text.strip()
-    plain = text.strip("\"'").translate(_PLAIN)
-    if plain.upper() in ("NA", "N/A"):
-        return math.nan
-    if not (match := _NUMBER.fullmatch(plain)):
-        return text
-    if match["special"]:
-        return float(match["special"])
-    return float(f"{match['digits'] or match['fortran']}e{match['power'] or match['bare'] or 0}")
+def _as_r_prints(text: str, wanted: Sequence[str], other: Found | None) -> Found | None:
+    """Logs are full of colons and columns, so these forms count only where no other does."""
+    if other and wanted and all(name in other.values for name in wanted):
+        if all(not isinstance(each, str) for each in other.values.values()):
+            return None
+    elif other and not wanted and (len(other.values) > 1 or other.doubt):
+        return None
+    printed = read_printed(text, wanted)
+    # A frame of one column looks like CSV with a spoilt number.
+    spoilt = other and all(isinstance(each, str) for each in other.values.values())
+    if other and spoilt and printed.values.keys() == other.values.keys():
+        return printed if printed.values else None
+    pairs = Found()
+    _add_pairs(pairs, _COLON.sub("=", unquoted(text)), 0, wanted)
+    pairs.values = {k: x for k, x in pairs.values.items() if is_numeric(x) or k in wanted}
+    if printed.values.keys() == {"y"} and pairs.end > printed.end:
+        printed = Found()
+    found = Found(printed.values or pairs.values, doubt=printed.doubt)
+    if wanted:
+        found.values = pairs.values | printed.values
+        complete = all(name in found.values for name in wanted)
+        if other and (not complete or all(name in other.values for name in wanted)):
+            return None
+    elif other:
+        return None
+    return found if found.values or found.doubt else None
 
 
 def _blocks(path: Path) -> Iterator[str]:
@@ -111,7 +120,7 @@ def _thin(log: str, wanted: Sequence[str]) -> str:
     return "\n".join(lines[index] for index in sorted(last.values()))
 
 
-def _add_pairs(found: _Found, text: str, offset: int, wanted: Sequence[str]) -> None:
+def _add_pairs(found: Found, text: str, offset: int, wanted: Sequence[str]) -> None:
     """Note each `name = value`. A later one replaces an earlier one of the same name."""
     position = 0
     while (sign := text.find("=", position)) >= 0:
@@ -125,103 +134,23 @@ def _add_pairs(found: _Found, text: str, offset: int, wanted: Sequence[str]) -> 
         # In "wait = 2 min cost = 3", the unit is no part of the next name.
         spaced = follows_a_value and not re.search("[,;]", before)
         key = name[0].split()[-1] if spaced else " ".join(name[0].split())
-        found.values[key] = _number(value[1])
-        if _is_numeric(found.values[key]):
+        found.values[key] = number(value[1])
+        if is_numeric(found.values[key]):
             found.end = offset + sign
         if len(found.values) > MOST_OUTPUTS:
             # Forget the oldest, so that a chatty log cannot fill memory.
             del found.values[next(old for old in found.values if old not in wanted)]
 
 
-def _json(text: str) -> _Found:
-    """The last object that starts a line."""
-    found, decoder, position, failures = _Found(), json.JSONDecoder(parse_int=float), 0, 0
-    for start in re.finditer(r'^[ \t]*(?:\[\s*)?(\{)\s*"', text, re.MULTILINE):
-        if start.start(1) < position:
-            continue
-        try:
-            document, position = decoder.raw_decode(text, start.start(1))
-            found = _Found(dict(_flatten(document, "")), position)
-            if "[" in start[0] and text[position : position + 80].lstrip().startswith(","):
-                return _Found({}, len(text), "it is a JSON list of several objects. Write one.")
-        except json.JSONDecodeError as error:
-            position = error.pos
-            near = text[position : position + 20].partition("\n")[0]
-            doubt = f"its JSON breaks off at line {error.lineno}, before {near!r}: {error.msg}."
-            found = _Found({}, position, doubt)
-            failures += 1
-            if failures > 100:  # Each failure costs a pass over the text.
-                break
-        except RecursionError:
-            return _Found({}, len(text), "its JSON is nested too deeply. Write a flat object.")
-    return found
-
-
-def _flatten(document: dict[str, object], prefix: str) -> Iterator[tuple[str, float | str]]:
-    for key, value in document.items():
-        if isinstance(value, list) and len(value) == 1:  # R writes every number as a list.
-            value = value[0]
-        if isinstance(value, dict):
-            yield from _flatten(value, f"{prefix}{key}_")
-        elif isinstance(value, bool | float):
-            yield prefix + key, float(value)
-        elif isinstance(value, str):
-            yield prefix + key, _number(value)
-        else:
-            yield prefix + key, math.nan if value is None else "[a list]"
-
-
-def _csv(text: str, *, last_row: bool) -> _Found:
-    """The last table: names over values, or a name and a value on each line."""
-    lines = [line for line in text.splitlines()[-100_000:] if line.strip(" \t,;")]
-    tables = [_table(lines, separator, last_row) for separator in "\t;,"]
-    found = max(tables, key=lambda table: len(table.values))
-    if found.values:
-        found.end = text.rfind(lines[found.end])
-    return found
-
-
-def _table(lines: list[str], separator: str, last_row: bool) -> _Found:
-    rows: list[list[float | str]] = []  # from the bottom up
-    header: list[str] = []
-    end = -1
-    for index in reversed(range(len(lines))):
-        try:
-            cells = next(csv.reader([lines[index]], delimiter=separator, skipinitialspace=True))
-        except csv.Error:
-            cells = []
-        row = [_number(cell) for cell in cells]
-        # Prose and lone numbers make no table, unless the user says that this is one.
-        fits = len(row) == len(rows[0]) if rows else len(row) > 1 or last_row or len(lines) == 2
-        if fits and any(map(_is_numeric, row)) and "=" not in lines[index]:
-            end = max(end, index)
-            rows.append(row)
-        elif rows:
-            header = [cell.strip() for cell in cells] if fits and "=" not in lines[index] else []
-            break
-    if not rows:
-        return _Found()
-    named = all(len(row) == 2 and not _is_numeric(row[0]) for row in rows)
-    if named and (not header or header[1].lower() == "value"):
-        return _Found({str(name): value for name, value in reversed(rows)}, end)
-    if not header or (len(header) == 1 and not last_row and not header[0].isidentifier()):
-        return _Found()
-    last = [math.nan if value == "" else value for value in rows[0]]
-    found = _Found({name: value for name, value in zip(header, last, strict=True) if name}, end)
-    if len(found.values) < sum(map(bool, header)):
-        found.doubt = "its table repeats a name. Put distinct names right above the values."
-    elif len(rows) > 1 and not last_row:
-        found.doubt = f'its table has {len(rows)} rows. Set format = "csv" to take the last one.'
-    return found
-
-
-def _is_numeric(value: float | str) -> bool:
-    return isinstance(value, float) or bool(_SPOILT.fullmatch(value[:100]))
-
-
-def _lone_number(text: str, format: str, wanted: Sequence[str]) -> dict[str, float]:
-    value = _number(text)
-    if isinstance(value, float) and len(wanted) <= 1:
+def _unnamed(text: str, format: str, wanted: Sequence[str]) -> dict[str, Any]:
+    """A number alone, or an array."""
+    value = number(text)
+    with suppress(ValueError, RecursionError):
+        if text.lstrip().startswith("["):
+            value = array(json.loads(text, parse_int=float))
+        elif format == "series" and text.strip():
+            value = array(text.split())
+    if not isinstance(value, str) and len(wanted) <= 1:
         return {wanted[0] if wanted else "y": value}
     if not text.strip():
         raise ValueError("it is empty. Have the program write its outputs there.")
@@ -230,24 +159,26 @@ def _lone_number(text: str, format: str, wanted: Sequence[str]) -> dict[str, flo
     raise ValueError(f"it ends with {text.strip()[-200:]!r}. Have the program write {form}.")
 
 
-def _select(found: _Found, wanted: Sequence[str]) -> dict[str, float]:
+def _select(found: Found, wanted: Sequence[str]) -> dict[str, Any]:
     if found.doubt:
         raise ValueError(found.doubt)
-    names = wanted or [name for name, value in found.values.items() if _is_numeric(value)]
+    names = wanted or [name for name, value in found.values.items() if is_numeric(value)]
     listing = ", ".join(list(found.values)[:20])
     if not names:
         raise ValueError(f"none of its values ({listing}) is a number. Have the program write one.")
     if not wanted and len(found.values) >= MOST_OUTPUTS:
         raise ValueError(f"it names {MOST_OUTPUTS:,} values or more. Choose some with outputs.")
     outputs = {}
+    numbers = any(not isinstance(found.values.get(name, ""), str) for name in names)
     for name in names:
         value = found.values.get(name)
         if value is None:
             raise ValueError(
                 f'it has no output "{name}". It has: {listing}. '
-                'A line of text counts only in the form "name = value".'
+                'A line of text counts only in the form "name = value" or "name: value".'
             )
-        if isinstance(value, str):
+        # A word alone is how programs say that they have failed.
+        if isinstance(value, str) and (is_numeric(value) or not numbers):
             raise ValueError(
                 f'"{name}" is {value[:40]!r}, which is not a number. Have the program write one '
                 "like 1250.5 or 1.2505E+03, or list the other names in outputs."

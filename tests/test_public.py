@@ -38,8 +38,9 @@ MODULES = [
 ANSWERS = "Advice EmpiricalVariogram History Quality Result RobustPolicy Tree Validation"
 # Members that simfarm's packages use among themselves. They may change.
 INTERNAL = {
+    "Command": "run_in",
     "Conclusion": "caption digest effects",
-    "History": "as_of check_bounds check_outputs ratio_parts without_pending",
+    "History": "as_of check_bounds check_outputs derived ratio_parts with_derived without_pending",
     "Polynomial": "fit_points regression",
     "Region": "absent",
     "Result": "strategy",

@@ -23,6 +23,7 @@ _SETTINGS = (
     "deadline",
     "constraints",
     "common_random_numbers",
+    "keep",
 )
 _TABLES = ("factors", "strategy", "ratios", "cluster", "outputs")
 

@@ -98,6 +98,7 @@ def resume(
         timeout=stored.timeout if timeout is None else timeout,
         ratios=stored.ratios,
         outputs=stored.outputs,
+        keep=stored.keep,
     )
     _carry_out(launch, retry, quiet)
 
@@ -128,7 +129,8 @@ def replay(
             pdb.post_mortem(error.__traceback__)
         raise typer.Exit(1) from None
     for name, value in outputs.items():
-        say(f"{name} = {value!r}")
+        shown = f"\n{value.to_series().to_string(max_rows=10)}" if hasattr(value, "dims") else None
+        say(f"{name} = {shown or repr(value)}")
 
 
 def _carry_out(launch: "Launch", retry: bool, quiet: bool) -> None:

@@ -29,6 +29,8 @@ class Experiment:
     ratios: dict[str, tuple[str, str]] = field(default_factory=dict)
     cluster: Mapping[str, Any] | None = None
     outputs: Mapping[str, Output] = field(default_factory=dict)
+    keep: bool = False
+    """Whether each run's files and printed lines are kept."""
 
     def __post_init__(self) -> None:
         check_fields(self, skip=("region", "strategy", "model", "cluster", "outputs"))

@@ -13,8 +13,10 @@ from numpy.typing import NDArray
 from farm._siblings import designs
 from farm.common.rows import Floats, Ints, find_rows, run_keys
 from farm.core.curves import Curves
+from farm.core.derived import Derived
 from farm.core.names import quoted
 from farm.core.outputs import Output
+from farm.core.returned import LABEL, NUMBER, has_value
 from farm.errors import InputError, suggest
 from farm.stats.sample import Sample, Summary
 
@@ -68,6 +70,8 @@ class History:
     """The outputs that are text, along `finished`; empty where a run gave none."""
     errors: Mapping[str, Floats] = field(default_factory=dict)
     """An output's standard error, along `finished`, where a run is a mean that came with one."""
+    derived: Derived | None = None
+    """How some of the outputs above were worked out. It is no public interface."""
     _declared: Mapping[str, Output] = field(default_factory=dict)
 
     @property
@@ -131,6 +135,9 @@ class History:
             self._check_known(name)
         for part in chain.from_iterable(self.ratios.values()) if self.names else ():
             self.output(part)
+        for name, fault in self.derived.faults.items() if self.derived else ():
+            if not self._is_given(name):
+                raise InputError(f'The output "{name}" cannot be derived: {fault}')
 
     def declared(self, output: str | None = None) -> Output:
         """What the user has said of an output, less any bound that a run contradicts."""
@@ -141,7 +148,17 @@ class History:
         return replace(given, **dropped)
 
     def check_bounds(self) -> None:
-        """Warn of runs that lie beyond what was declared."""
+        """Warn of runs that lie beyond what was declared, or lack a derived output."""
+        for name, formula in self._declared.items() if self.derived else ():
+            assert self.derived
+            if fault := self.derived.faults.get(name):
+                warnings.warn(f'Some runs lack the output "{name}": {fault}', stacklevel=4)
+            elif formula.expression and not self._is_given(name):
+                warnings.warn(
+                    f'No run has a value of "{name}" = {formula.expression}. It may name a step '
+                    "past the series' end, or a condition that never holds.",
+                    stacklevel=4,
+                )
         for name, given in self._declared.items():
             for side, values in self._beyond(name).items():
                 warnings.warn(
@@ -199,7 +216,7 @@ class History:
             return {name: each[known] for name, each in columns.items()} if ok.any() else {}
 
         series = {name: each.take(known) for name, each in self.series.items()}
-        return replace(
+        then = replace(
             self,
             finished=self.finished.take(known),
             ok=ok,
@@ -208,6 +225,24 @@ class History:
             labels=visible(self.labels),
             errors=visible(self.errors),
             pending=pending.take(np.lexsort((pending.replicate, pending.point))),
+        )
+        return then.with_derived(self.derived.take(known) if self.derived and ok.any() else None)
+
+    def with_derived(self, derived: Derived | None) -> "History":
+        if not derived:
+            return replace(self, derived=None) if self.derived else self
+
+        def joined(own: Mapping[str, Any], found: Mapping[str, Any]) -> dict[str, Any]:
+            """The model's outputs, and then the derived ones as they were declared."""
+            kept = {name: each for name, each in own.items() if name not in derived.formulas}
+            return kept | {name: found[name] for name in self._declared if name in found}
+
+        return replace(
+            self,
+            values=joined(self.values, derived.of_kind(NUMBER)),
+            series=joined(self.series, derived.curves()),
+            labels=joined(self.labels, derived.of_kind(LABEL)),
+            derived=derived,
         )
 
     def without_pending(self) -> "History":
@@ -222,6 +257,11 @@ class History:
         parts = {part for pair in self.ratios.values() for part in pair}
         given = [name for name, each in self.values.items() if not np.isnan(each).all()]
         return [*self.ratios, *(name for name in given if name not in parts)] if given else []
+
+    def _is_given(self, name: str) -> bool:
+        if name in self.series:
+            return bool(self.series[name].present.any())
+        return bool(has_value({**self.values, **self.labels}[name]).any())
 
     def _check_known(self, name: str) -> None:
         if name in self.values:

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import chain
 from typing import Any
 
@@ -11,11 +12,13 @@ from numpy.typing import NDArray
 
 from farm._siblings import designs
 from farm.common.rows import Floats, Ints, distinct_rows, find_rows, occurrence, split_keys
+from farm.core.derived import Derived, Inputs
 from farm.core.experiment import Experiment
 from farm.core.growing import GrowingTable
 from farm.core.history import History, Runs
 from farm.core.names import check_output_names
 from farm.core.outcome import ERROR, OK, UNSTORABLE, Outcome, Value
+from farm.core.outputs import formulas
 from farm.core.reasons import Reason, reasons
 from farm.core.returned import LABEL, MISSING, NUMBER, Returned
 from farm.core.seeds import run_seeds
@@ -53,6 +56,8 @@ class Ledger:
         self.changed: list[int] = []
         """Rows of `runs` that have changed since the store last took them."""
         self.pending = 0
+        self._derived: Derived | None = None
+        self._derived_from: object = None
         self._row_to_retry: dict[int, int] = {}
         """By ticket, the row of `runs` that a retry will replace."""
         self._used: tuple[GrowingTable, dict[int, list[int]]] | None = None
@@ -65,6 +70,11 @@ class Ledger:
     @property
     def along_runs(self) -> dict[str, GrowingTable]:
         return {"runs": self.runs, "outputs": self.outputs, "errors": self.errors}
+
+    @property
+    def proven(self) -> bool:
+        """Whether the model's present source has had a success."""
+        return bool((self.runs["status"][self.last("model changed").get("runs", 0) :] == OK).any())
 
     def log(self, kind: str, **details: Any) -> None:
         self.events.append({"kind": kind, "time": time.time(), **details})
@@ -105,8 +115,8 @@ class Ledger:
         return self.notes[self._first_choice :]
 
     def history(self) -> History:
-        experiment = self.experiment
-        return History(
+        experiment, ok = self.experiment, self.runs["status"] == OK
+        history = History(
             region=experiment.region,
             seed=experiment.seed,
             budget=experiment.budget,
@@ -114,7 +124,7 @@ class Ledger:
             ratios=experiment.ratios,
             points=self.points["values"],
             finished=_runs(self.runs),
-            ok=self.runs["status"] == OK,
+            ok=ok,
             values=self.outputs.of_kind(NUMBER),
             pending=_runs(self.plan).take(self.pending_tickets()),
             first_choice=self._first_choice,
@@ -124,6 +134,7 @@ class Ledger:
             errors=self.errors.views(),
             _declared=experiment.outputs,
         )
+        return history.with_derived(self._derive(ok))
 
     def pending_tickets(self) -> Ints:
         return np.flatnonzero(self.plan["pending"])
@@ -221,6 +232,8 @@ class Ledger:
         self.plan["pending"][tickets] = False
         self.pending -= added
         self.changed += rows[again].tolist()
+        if self._derived and again.any():
+            self._derived = replace(self._derived, stale=(*self._derived.stale, *rows[again]))
         for i in np.flatnonzero(columns["status"] != OK):
             self.failures.append({"run": int(rows[i]), "message": answers[i]})
         return np.asarray(columns["status"])
@@ -252,6 +265,20 @@ class Ledger:
     @property
     def _first_choice(self) -> int:
         return int(self.last("strategy").get("first_choice", 0))
+
+    def _derive(self, ok: NDArray[np.bool_]) -> Derived | None:
+        """Only new runs are worked out, as long as the formulas and the outputs stay the same."""
+        declared = self.experiment.outputs
+        if not self.outputs.names or not any(each.expression for each in declared.values()):
+            return None
+        runs = self.runs["point"], self.runs["replicate"], ok
+        columns: dict[str, Any] = self.outputs.views() | self.outputs.curves()
+        inputs = Inputs(self.region, self.points["values"], *runs, columns)
+        basis = self.experiment, self.outputs, [(k, self.outputs.kind(k)) for k in columns]
+        if not self._derived or basis != self._derived_from:
+            self._derived, self._derived_from = Derived(formulas(declared), inputs), basis
+        self._derived = self._derived.updated(inputs)
+        return self._derived
 
     def _grow(self, rows: int, runs: Mapping[str, Any]) -> None:
         self.runs.append(rows, runs)
@@ -315,6 +342,12 @@ def last_event(events: Sequence[dict[str, Any]], *kinds: str) -> dict[str, Any]:
 
 def check_returned(experiment: Experiment, names: Sequence[str]) -> None:
     """Refuse outputs whose names clash, or that lack the parts of a declared ratio."""
+    derived = [name for name, each in experiment.outputs.items() if each.expression]
+    if both := [name for name in derived if name in names]:
+        raise InputError(
+            f'The model returns "{both[0]}", and that is the name of a derived output. Rename it.'
+        )
+    names = [*names, *derived]
     for ratio, parts in experiment.ratios.items():
         if ratio in names or not set(parts) <= set(names):
             raise InputError(

@@ -8,6 +8,9 @@ from pathlib import Path
 from farm.errors import InputError
 
 RUN_COLUMNS = ("point", "replicate", "seed", "seconds", "status")
+KEPT = ".kept"
+"""Ends the name of the folder beside a store in which runs' files are kept."""
+PRINTED = ("farm-stdout.txt", "farm-stderr.txt")
 _TAKEN = {*RUN_COLUMNS, "run", "rng", "n_ok", "n_failed"}
 # A longer one is surely no name, but a sentence that was printed before an equals sign.
 _LONGEST = 200
@@ -18,6 +21,11 @@ def beside(store: Path, suffix: str) -> Path:
     """A path next to a store. Only ".zarr" is cut off: "rho0.5" and "rho0.9" must stay apart."""
     store = store.resolve()
     return store.with_name(store.name.removesuffix(".zarr") + suffix)
+
+
+def kept_at(point: int, replicate: int) -> str:
+    """A run's place in that folder. A run has no number until it has ended."""
+    return f"point-{point}/replicate-{replicate}"
 
 
 def quoted(name: str) -> str:

@@ -1,4 +1,4 @@
-"""What the user says of an output: its unit and its bounds."""
+"""What the user says of an output: how it is derived, its unit and its bounds."""
 
 import math
 from collections.abc import Mapping
@@ -6,6 +6,7 @@ from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any
 
 from farm.common.settings import check_keys, checked
+from farm.core.formulas import Formula, in_order, parse
 from farm.errors import InputError, users_input
 
 
@@ -15,6 +16,8 @@ class Output:
 
     Parameters
     ----------
+    expression
+        Derives it from factors and other outputs, as `"max(infected) > beds"` does.
     unit
         Shown with its values.
     low, high
@@ -26,12 +29,15 @@ class Output:
     >>> farm.run(queue, factors, outputs={"wait": farm.Output(unit="min", low=0)}, ...)
     """
 
+    expression: str | None = None
     _: KW_ONLY
     unit: str | None = None
     low: float | None = None
     high: float | None = None
 
     def __post_init__(self) -> None:
+        if checked("expression", self.expression, str | None) is not None:
+            parse(str(self.expression))
         checked("unit", self.unit, str | None)
         for side in ("low", "high"):
             if (bound := getattr(self, side)) is not None:
@@ -50,7 +56,12 @@ def declarations(given: Any) -> dict[str, Output]:
     for name, each in checked("outputs", given or {}, dict[str, Any]).items():
         with users_input(f'output "{name}"'):
             found[name] = _declaration(each)
+    formulas(found)
     return found
+
+
+def formulas(outputs: Mapping[str, Output]) -> dict[str, Formula]:
+    return in_order({name: each.expression for name, each in outputs.items() if each.expression})
 
 
 def to_json(output: Output) -> dict[str, Any]:
@@ -60,7 +71,17 @@ def to_json(output: Output) -> dict[str, Any]:
 def _declaration(given: Any) -> Output:
     if isinstance(given, Output):
         return given
+    if isinstance(given, str):
+        return Output(given)
+    if callable(given):
+        raise InputError(
+            'a store cannot keep a function. Give a text such as "max(infected)", or hand the '
+            "function to result.derive."
+        )
     if not isinstance(given, Mapping):
-        raise InputError(f'{given!r} will not do. Give one such as farm.Output(unit="min", low=0).')
+        raise InputError(
+            f'{given!r} will not do. Give a text such as "max(infected)", or '
+            'farm.Output(unit="min", low=0).'
+        )
     check_keys(given, [each.name for each in fields(Output)], "it")
     return Output(**given)

@@ -78,9 +78,13 @@ class Returned(GrowingTable):
             )
 
     def write(self, rows: Ints, columns: Mapping[str, Any]) -> list[int]:
-        """Set these rows from arrays of numbers or lists of values. Returns others that changed."""
+        """Give these rows just these outputs. Returns any other rows that changed."""
         for name in self.names:
             self[name][rows] = MISSING[self.kind(name)]
+        return self.set(rows, columns)
+
+    def set(self, rows: Ints, columns: Mapping[str, Any]) -> list[int]:
+        """Each column is an array of numbers, or a list of values."""
         changed: list[int] = []
         for name, given in columns.items():
             if name not in self:

@@ -78,7 +78,11 @@ def dataset(ledger: Ledger, history: History, series: Collection[str]) -> "xr.Da
 
     every: dict[str, Any] = {**history.values, **history.labels}
     every |= {name: history.series[name] for name in series}
-    outputs = {name: every[name] for name in [*ledger.outputs.names, *every] if name in every}
+    outputs = {
+        name: every[name]
+        for name in [*ledger.outputs.names, *ledger.experiment.outputs]
+        if name in every
+    }
     outputs |= {f"{name}_se": each for name, each in history.errors.items()}
     runs, declared = ledger.runs.views(), ledger.experiment.outputs
     found = variables(ledger.region, ledger.points["values"], runs, outputs, declared)

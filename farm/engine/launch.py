@@ -74,6 +74,8 @@ class Launch:
             interrupts = stack.enter_context(Interrupts())
             stack.enter_context(_sharing_this_process())
             writer.open()
+            if self.model.kept:
+                self.model.kept.mkdir(exist_ok=True)
             # Until a run has succeeded, failures are the set-up's and not the region's.
             unproven = not ledger.outputs.names
             coordinator = Coordinator(
@@ -114,7 +116,8 @@ class Launch:
     def _planner(self, ledger: Ledger) -> Planner:
         self._continue(ledger)
         history = ledger.history()
-        history.check_outputs(self.strategy.named_outputs)
+        if ledger.proven:  # A changed model may bring new outputs.
+            history.check_outputs(self.strategy.named_outputs)
         return vetted_planner(self.strategy, history)
 
     def _continue(self, ledger: Ledger) -> None:
@@ -153,7 +156,7 @@ class Launch:
             warnings.warn(
                 f"The source of the model {self.model.name} has changed since the "
                 f"{len(ledger.runs):,} runs in {self.store} were made. "
-                "If it now gives other outputs, use a new store.",
+                "If it now gives other values, use a new store.",
                 stacklevel=5,
             )
         ledger.log(

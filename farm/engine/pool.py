@@ -5,8 +5,9 @@ from typing import NamedTuple, Protocol
 
 from farm.common.rows import Ints
 from farm.core.ledger import Ledger
+from farm.core.names import kept_at
 from farm.core.outcome import Outcome
-from farm.engine.model.calling import Batch
+from farm.engine.model.calling import PLACE, Batch
 
 # Seconds of work that make a batch's trip negligible.
 _BATCH_SECONDS = 0.15
@@ -58,4 +59,6 @@ def batch_of(ledger: Ledger, tickets: Ints) -> Batch:
     """These runs as a model takes them."""
     runs = ledger.identify(tickets)
     factors = ledger.experiment.region.arguments(ledger.points["values"][runs.point], labels=True)
+    if ledger.experiment.keep:
+        factors[PLACE] = list(map(kept_at, runs.point.tolist(), runs.replicate.tolist()))
     return Batch(factors, ledger.seeds(runs.point, runs.replicate).tolist())

@@ -12,7 +12,7 @@ from farm.engine.signals import Interrupts
 
 
 class SerialPool:
-    """Runs the model in this process; or, as a timeout needs something to kill, in one other."""
+    """Runs the model in this process; or in one other, to kill at a timeout or to listen to."""
 
     slots = 1
 
@@ -22,7 +22,7 @@ class SerialPool:
         self._model, self._post, self._interrupts = model, post, interrupts
         self._caller = Caller(model.function, model.objects)
         self._runner = None
-        if timeout:
+        if timeout or model.kept:
             from farm.engine.model.process import Runner
 
             self._runner = Runner(pickle.dumps(model.parcel()), timeout, threads=1, memory=2**31)

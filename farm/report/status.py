@@ -35,7 +35,8 @@ def outlined(outline: Outline, store: Path | None) -> dict[str, Any]:
     failed = runs["status"] != OK
     messages = {each["run"]: each["message"] for each in outline.failures if failed[each["run"]]}
     parts = {part for pair in experiment.ratios.values() for part in pair}
-    outputs = [*experiment.ratios, *(name for name in outline.returned if name not in parts)]
+    derived = [name for name, each in experiment.outputs.items() if each.expression]
+    outputs = [*experiment.ratios, *(k for k in [*outline.returned, *derived] if k not in parts)]
     return {
         "store": str(store) if store else None,
         "state": "running" if owner else stop.get("reason", "killed" if stop else "complete"),
@@ -99,14 +100,15 @@ def describe(facts: Mapping[str, Any]) -> str:
 
 def _means(result: "Result") -> dict[str, dict[str, float | None]]:
     """With no varying factor, the answer is each output's mean and its interval."""
+    from farm.core.conditions import means
     from farm.stats.student import half_width
 
     found = {}
     for name in result.history.outputs:
-        summary = result.history.summary(name)
-        half = float(half_width(summary.standard_error, summary.n - 1, 0.05)[0])
+        mean, error, freedom = means(result.history, name)
+        half = float(half_width(error, freedom, 0.05)[0])
         found[name] = {
-            "mean": float(summary.mean[0]),
+            "mean": float(mean[0]),
             "half_width": None if math.isnan(half) else half,
         }
     return found

@@ -46,6 +46,7 @@ def test_a_bound_that_a_run_contradicts_is_not_used():
         ({"high": math.nan}, "a number"),
         ({"units": "m"}, 'Did you mean "unit"'),
         (3, "farm.Output"),
+        (len, "result.derive"),
     ],
 )
 def test_a_bad_declaration_is_refused(folder, given, words):

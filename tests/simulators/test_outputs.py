@@ -2,6 +2,7 @@ import json
 import math
 from contextlib import suppress
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -43,6 +44,15 @@ def parse(tmp_path_factory):
         "a = 1500\nb = -0.25".encode("utf-16"),
         "a = 1500\nb = -0.25".encode("utf-16-be"),
         "a,b\n1500,-0.25".encode("utf-8-sig"),
+        "Loading: stats\na: 1500 \nb: -0.25 \nFinished at 12:30:01",
+        '[1] "a: 1500"\n[1] "b:-0.25"\n',
+        "Step: 3\na = 1500\nb = -0.25\nElapsed: 2",
+        "     a     b\n1 1500 -0.25\n",
+        '[1] "Running"\n     a mode\n1 1500 fast\n      b\n1 -0.25\n',
+        "# A tibble: 1 × 2\n      a     b\n  <dbl> <dbl>\n1  1500 -0.25\n",
+        "      a       b \n1500.00   -0.25 \n",
+        "$a\n[1] 1500\n\n$b\n[1] -0.25\n\n",
+        '"","a","b"\n"1",1500,-0.25\n',
     ],
 )
 def test_forms_of_output(parse, content):
@@ -53,6 +63,17 @@ def test_forms_of_output(parse, content):
     ("content", "outputs"),
     [
         ("2.5\n", {"y": 2.5}),
+        ('[1] "starting"\n[1] 299\n', {"y": 299}),
+        ("  peak\n1  299\n", {"peak": 299}),
+        ("  Mean Q Time  won\n1         2.5 TRUE\n", {"Mean Q Time": 2.5, "won": 1}),
+        ("Mean Q Time (mins/pt): 3", {"Mean Q Time (mins/pt)": 3}),
+        (" [1] 1 2 3\n [4] 4\n", {"y": [1, 2, 3, 4]}),
+        ("[1, 2]", {"y": [1, 2]}),
+        (
+            '{"a": [1, 2], "m": [[1, 2], [3, 4]], "tags": ["x", "y"]}',
+            {"a": [1, 2], "m": [[1, 2], [3, 4]]},
+        ),
+        ("a,b\n1,5\n2,7\n", {"a": [1, 2], "b": [5, 7]}),
         ("wait\n2.5\n", {"wait": 2.5}),
         ("tiny = 0.1234-100", {"tiny": 0.1234e-100}),
         ("mean wait = 2", {"mean wait": 2}),
@@ -68,6 +89,35 @@ def test_names_and_values(parse, content, outputs):
 @pytest.mark.parametrize("content", ["a = -nan(ind)", '{"a": null}', "a,b\n,1", "a,b\nNA,1"])
 def test_a_missing_value_is_nan(parse, content):
     assert math.isnan(parse(content)["a"])
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "started\ntime,a,mode\n0.5,5,up\n2,,up\n3,7,down\ndone\n",
+        '{"time": [0.5, 2, 3], "a": [5, null, 7]}',
+        '[{"time": 0.5, "a": 5},\n {"time": 2},\n {"time": 3, "a": 7}]',
+        "  time  a\n1  0.5  5\n2  2.0 NA\n3  3.0  7\n",
+    ],
+)
+def test_a_row_per_step_is_a_series_along_its_clock(parse, content):
+    ((name, series),) = parse(content).items()
+    assert (name, series.index.name, series.index.tolist()) == ("a", "time", [0.5, 2, 3])
+    assert series.fillna(-1).tolist() == [5, -1, 7]
+
+
+def test_a_series_may_be_longer_than_the_end_that_is_searched(parse, monkeypatch):
+    monkeypatch.setattr(_outputs, "BLOCK", 50)
+    steps = list(range(200))
+    rows = json.dumps([{"day": i, "a": i} for i in steps], indent=1)
+    for content in ("day,a\n" + "".join(f"{i},{i}\n" for i in steps), rows):
+        assert parse(content)["a"].to_dict() == dict(enumerate(steps))
+
+
+def test_outputs_name_labels_and_what_r_prints_bare(parse):
+    assert parse("a = 1\nwinner = red", wanted=["a", "winner"]) == {"a": 1, "winner": "red"}
+    assert parse("[1] 3\n[1] 4\n", wanted=["a", "b"]) == {"a": 3, "b": 4}
+    assert parse("seed = 1\nn = 2\npeak: 299", wanted=["peak"]) == {"peak": 299}
 
 
 def test_wanted_outputs_choose_the_format(parse):
@@ -87,8 +137,9 @@ def test_wanted_outputs_choose_the_format(parse):
         ("a = 1\na = failed", ["a"], "'failed'"),
         ("a = 1", ["b"], 'no output "b". It has: a'),
         ('{"a": 1}\n{"a": 2, "b"', (), "breaks off"),
-        ('[{"a": 1}, {"a": 2}]', (), "several objects"),
-        ("t,a\n1,5\n2,7\n", (), "2 rows"),
+        ("t;a\n1;5\n2;7,5\n", (), "'7,5'"),
+        ("[1] 3\n[1] 4\n", (), "2 values without names"),
+        ("a = 1,5\nStep: 3", (), "'1,5'"),
         ("a,a\n1,5\n", (), "repeats a name"),
         pytest.param('{"a":' * 50_000, (), "nested|breaks off", id="deep"),
     ],
@@ -134,4 +185,4 @@ def test_numbers_read_back_exactly(parse, outputs, spell, form, end, log):
 @given(st.binary(max_size=30) | st.text('ab1.,;=-"{}[]:e\n \0', max_size=30))
 def test_any_output_gives_numbers_or_a_reason(parse, content):
     with suppress(ValueError):
-        assert {type(value) for value in parse(content).values()} == {float}
+        assert all(np.asarray(value).dtype == float for value in parse(content).values())

@@ -187,7 +187,7 @@ class Coordinator:
         self._ready.put(done.tickets[count:], first=True)
         if count:
             worker = self._workers.setdefault(done.worker, len(self._workers))
-            first = not self.ledger.outputs.names
+            first = self._streaks.on_probation
             tickets = done.tickets[:count]
             retried = self.ledger.is_retry(tickets)
             statuses = self.ledger.record(tickets, done.outcomes, worker)
@@ -196,7 +196,7 @@ class Coordinator:
             self._arrived = time.monotonic()
             self._pace.ran(done.outcomes, self._slots)
             self._streaks.returned(tickets, statuses, retried)
-            if first:
+            if first and not self._streaks.on_probation:
                 self.ledger.history().check_outputs(self.strategy.named_outputs)
 
     def _dispatch(self) -> None:

@@ -25,8 +25,7 @@ class Streaks:
 
     def __init__(self, ledger: Ledger) -> None:
         self._ledger = ledger
-        since = ledger.last("model changed").get("runs", 0)
-        self.on_probation = not (ledger.runs["status"][since:] == OK).any()
+        self.on_probation = not ledger.proven
         self._other_end: dict[int, int] = {}
         self._any_failed = False
 

@@ -7,11 +7,14 @@ import signal
 import time
 import traceback
 from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import nullcontext
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from farm.core.outcome import CRASH, ERROR, OK, Outcome, Value
+from farm.engine.model.keeping import printing_into, run_folder
 from farm.engine.model.returns import BadOutputError, outputs_of, size_of
 from farm.errors import InputError, suggest
 
@@ -28,6 +31,9 @@ _LARGEST_BATCH = 1_000_000
 """The same for the values in its series, of which the coordinator may hold many batches."""
 _LONGEST_MESSAGE = 8000
 _STREAMS = ("rng", "seed")
+_FOLDER = "folder"
+PLACE = "run"
+"""In a batch, beside the factors, where each run's files are kept. No factor has this name."""
 _BEYOND_SEEDS = 2**31
 
 Objects = Mapping[str, Mapping[Any, Any]]
@@ -45,14 +51,29 @@ class Batch(NamedTuple):
 
 
 class Caller:
-    def __init__(self, model: Callable[..., Any], objects: Objects | None = None) -> None:
-        self._model, self._objects = model, objects or {}
+    def __init__(
+        self, model: Callable[..., Any], objects: Objects | None = None, kept: Path | None = None
+    ) -> None:
+        self._model, self._objects, self._kept = model, objects or {}, kept
         parameters = _parameters(model) or {}
         self._defaults = defaults(model)
+        self._takes_folder = _FOLDER in parameters and bool(kept or _FOLDER not in self._defaults)
         self._takes_rng, self._takes_seed = (name in parameters for name in _STREAMS)
 
     def call(self, factors: dict[str, Any], seed: int) -> dict[str, Value]:
         """The outputs of one run. Whatever goes wrong is raised."""
+        wants_folder = self._takes_folder and _FOLDER not in factors
+        if not wants_folder and PLACE not in factors:
+            return self._call(factors, seed)
+        factors = dict(factors)
+        place = factors.pop(PLACE, None)
+        with run_folder(self._kept, place) as folder:
+            if type(self._model).__name__ == "Command" and hasattr(self._model, "run_in"):
+                return outputs_of(self._model.run_in(folder, seed, self._arguments(factors)))
+            with printing_into(folder) if place else nullcontext():
+                return self._call(factors | ({_FOLDER: folder} if wants_folder else {}), seed)
+
+    def _call(self, factors: dict[str, Any], seed: int) -> dict[str, Value]:
         streams: dict[str, Any] = {}
         if self._takes_rng:
             streams["rng"] = np.random.default_rng(seed)
@@ -132,7 +153,8 @@ def check_signature(model: Callable[..., Any], name: str, factors: Collection[st
                 hint = suggest(factor, named) if named else "Add it as a parameter."
                 raise InputError(f'The model {name} takes no factor "{factor}". {hint}')
     for key, each in named.items():
-        if each.default is each.empty and (key not in factors or each.kind is each.POSITIONAL_ONLY):
+        given = key in factors or key == _FOLDER
+        if each.default is each.empty and (not given or each.kind is each.POSITIONAL_ONLY):
             raise InputError(
                 f'The model {name} needs "{key}", which it does not get by name. '
                 "Add it to the factors, or give it a default."

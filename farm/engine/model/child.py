@@ -29,7 +29,7 @@ def main() -> None:
     try:
         parcel: Parcel = pickle.load(orders)
         edited = parcel.watch()
-        caller = Caller(parcel.open(Path(sys.argv[1])), parcel.open_objects())
+        caller = Caller(parcel.open(Path(sys.argv[1])), parcel.open_objects(), parcel.kept)
     except InputError as error:
         return report(str(error))
     except BaseException as error:

@@ -41,6 +41,8 @@ class Model:
             )
         self._sources = Sources(self.function)
         self.objects: Objects = {}
+        self.kept: Path | None = None
+        """Where runs' files are kept, if they are."""
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any], store: Path) -> "Model":
@@ -101,8 +103,16 @@ class Model:
         objects = self._pickled(self.objects, "A level or fixed input of") if self.objects else None
         if command := self._command:
             files, settings = _contents(self._command_files()), dataclasses.asdict(command)
-            return Parcel(Path(command.folder), files=files, command=settings, objects=objects)
-        parcel = Parcel(self.folder, own_roots(), _contents(sorted(self._files())), objects=objects)
+            return Parcel(
+                Path(command.folder), files=files, command=settings, objects=objects, kept=self.kept
+            )
+        parcel = Parcel(
+            self.folder,
+            own_roots(),
+            _contents(sorted(self._files())),
+            objects=objects,
+            kept=self.kept,
+        )
         if self._reference:
             return dataclasses.replace(parcel, reference=self._reference)
         return dataclasses.replace(parcel, pickled=self._pickled(self.function, "The model"))

@@ -47,6 +47,8 @@ class Parcel:
     pickled: bytes | None = None
     objects: bytes | None = None
     """The pickled levels and fixed inputs that are no plain values. They travel once."""
+    kept: Path | None = None
+    """Where runs' files are kept, if they are."""
 
     def open(self, scratch: Path) -> Callable[..., Any]:
         """Load the model in this process, which it takes over.
