@@ -4,6 +4,7 @@ The scheduler and the workers are real Dask processes, on loopback. Runs sleep a
 """
 
 import argparse
+import asyncio
 import functools
 import os
 import subprocess
@@ -15,13 +16,17 @@ from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
 
+import dask
 import numpy as np
 import psutil
-from distributed import Client
+from distributed import Client, Worker
 
 import farm
+from farm.engine.cluster import worker
+from farm.engine.model.calling import Caller
 
 FACTORS = {"a": (0, 1), "b": (0, 1), "c": (0, 1)}
+MOST_PROCESSES = 4
 
 
 class Case(NamedTuple):
@@ -42,6 +47,7 @@ CASES = {
     "fixed-nfs": Case(2, 64, 0.55, 12_000, False, delay=0.005),
     "sequential-nfs": Case(2, 64, 0.55, 12_000, True, delay=0.005),
     "thousand": Case(4, 250, 5.0, 20_000, True, stood_in=True),
+    "narrow": Case(256, 1, 5.0, 4_000, True, stood_in=True),
 }
 
 
@@ -61,8 +67,6 @@ class StandIn:
     proven = False
 
     def __init__(self, parcel, *settings):
-        from farm.engine.model.calling import Caller
-
         self._caller = Caller(sleeper)
 
     def run(self, batch, cancelled):
@@ -72,32 +76,45 @@ class StandIn:
         pass
 
 
-def stand_in():
-    from farm.engine.cluster import worker
+def work(file, workers, threads, stood_in):
+    """The program of a process that holds some of the workers."""
+    if stood_in:
+        worker.Runner = StandIn
+    # Every worker would measure the whole process twice a second, and tick fifty times.
+    if workers > 1:
+        dask.config.set({"distributed.admin.tick.interval": "10s"})
+        dask.config.set({"distributed.admin.system-monitor.interval": "60s"})
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "memory_limit": 0}
 
-    worker.Runner = StandIn
+    async def serve():
+        every = [Worker(scheduler_file=file, nthreads=threads, **options) for _ in range(workers)]
+        await asyncio.gather(*every)
+        await asyncio.gather(*(each.finished() for each in every))
+
+    asyncio.run(serve())
 
 
 @contextmanager
 def dask_cluster(case, folder):
     """Yields the scheduler's file and the processes, the scheduler's first."""
-    file, processes = f"{folder}/scheduler.json", []
-    common = ["--scheduler-file", file, "--host", "127.0.0.1"]
-    common += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    worker = ["worker", "--no-nanny", "--nthreads", str(case.threads), "--memory-limit", "0"]
+    file = f"{folder}/scheduler.json"
     # As in the farm's own clusters, Dask does not profile itself.
     environment = os.environ | {
         "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
         "PYTHONPATH": str(Path(__file__).parents[2]),
     }
+    scheduler = ["-m", "dask", "scheduler", "--scheduler-file", file, "--host", "127.0.0.1"]
+    scheduler += ["--port", "0", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    hosts = min(case.workers, MOST_PROCESSES)
+    work = f"work({file!r}, {case.workers // hosts}, {case.threads}, {case.stood_in})"
+    workers = ["-c", f"from benchmarks.engine.feeding import work; {work}"]
+    processes = []
     try:
-        for words in [["scheduler", "--port", "0"], *[worker] * case.workers]:
-            command = [sys.executable, "-m", "dask", *words, *common]
+        for words in [scheduler, *[workers] * hosts]:
+            command = [sys.executable, *words]
             processes.append(psutil.Popen(command, env=environment, stderr=subprocess.DEVNULL))
         with Client(scheduler_file=file, set_as_default=False) as client:
             client.wait_for_workers(case.workers, 120)
-            if case.stood_in:
-                client.run(exec, "from benchmarks.engine.feeding import stand_in; stand_in()")
         yield file, processes
     finally:
         for process in processes:
@@ -148,6 +165,7 @@ def carry_out(case, folder, seed=0):
             cluster={"scheduler_file": file},
             progress=False,
         )
+        if os.environ.get('TRACE'): print('fds', processes[0].num_fds())
         return result, spent() - before
 
 
@@ -166,7 +184,7 @@ def measure(case):
         print([round(100 * busy(t, t + 2)) for t in np.arange(begun.min(), ended.max(), 2)])
         print(all_up - begun.min(), np.bincount(runs["choice"]), len(result.ledger.points))
     return [
-        f"{slots:,}" + "*" * case.stood_in,
+        f"{case.workers} × {case.threads}" + "†" * case.stood_in,
         case.seconds,
         "sequential" if case.sequential else "fixed",
         f"{1000 * case.delay:g}",
@@ -182,7 +200,7 @@ def main():
     parser.add_argument("cases", nargs="*", help=f"any of {', '.join(CASES)}; by default all")
     parser.add_argument("--scale", type=float, default=1, help="multiplies the runs")
     arguments = parser.parse_args()
-    columns = ["Slots", "Seconds a run", "Design", "File delay, ms", "Runs"]
+    columns = ["Workers × threads", "Seconds a run", "Design", "File delay, ms", "Runs"]
     columns += ["In the model, all slots up to last run begun", "First run to last"]
     columns += ["Coordinator", "Planner's process", "Scheduler", "Workers"]
     for row in (columns, ["---"] * len(columns)):

@@ -28,6 +28,16 @@ class Relay(SchedulerPlugin):
         self._scheduler = scheduler
         scheduler.handlers[self.name] = self._answer
 
+    def update_graph(self, scheduler: Scheduler, *, tasks: Any, **details: Any) -> None:
+        """Have our tasks wait in the scheduler's queue until a worker has room.
+
+        Dask does that only for tasks that it takes for roots. Others it deals out at once, and on
+        a large cluster that is busy, all of one submission to the same worker.
+        """
+        for key in tasks:
+            if str(key).startswith(self.name):
+                setattr(scheduler.tasks[key].run_spec, "_data_producer", True)  # noqa: B010
+
     def log_event(self, topic: str, msg: Any) -> None:
         if topic == self.name and msg:
             self._tell(dict(msg))

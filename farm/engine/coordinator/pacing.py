@@ -14,10 +14,14 @@ _LARGEST_BATCH = 10_000
 _RUN_OVERHEAD = 5e-6
 # Seconds from a batch's end until its successor reaches the worker, commits apart.
 _TRIP = 0.1
+# Batches that may wait for each slot.
+_MOST_AHEAD = 8
 # The share of the workers' time that is not worth planning or sending ahead for.
 _NEGLIGIBLE = 0.01
 # Where a round of runs is under so many seconds of work in all, idle workers cost next to nothing.
 _CHEAP = 1.0
+# From so many slots on, any choice is allowed the seconds of a fit, which comes unannounced.
+_CROWD, _FIT_SECONDS = 64, 2.0
 
 
 class Pace:
@@ -51,7 +55,9 @@ class Pace:
         if not self.run_seconds:
             return slots
         delay = (_TRIP + self._commit_seconds) / (self._worth(slots) * self.run_seconds)
-        return slots + min(_cover(slots, delay), 8 * slots)
+        ahead = _cover(slots, delay)
+        # A batch waits on one worker and is no use to another, so each slot needs its own.
+        return slots + (min(max(ahead, slots), _MOST_AHEAD * slots) if ahead else 0)
 
     def backlog(self, slots: int, finished: int) -> int:
         """How many runs should be pending, so that no worker waits while the strategy thinks.
@@ -60,7 +66,8 @@ class Pace:
         """
         if not self.run_seconds:
             return slots + 1
-        delay = (self._ask_seconds + self._commit_seconds + _TRIP) / self.run_seconds
+        thinking = max(self._ask_seconds, _FIT_SECONDS if slots >= _CROWD else 0)
+        delay = (thinking + self._commit_seconds + _TRIP) / self.run_seconds
         if slots * self.run_seconds < _CHEAP:
             most = max(finished // 10, slots)
         else:

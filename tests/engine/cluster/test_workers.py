@@ -10,7 +10,7 @@ import time
 from pathlib import Path
 
 import pytest
-from distributed import LocalCluster, Scheduler, SpecCluster, Worker
+from distributed import LocalCluster, Scheduler, SchedulerPlugin, SpecCluster, Worker
 
 import farm
 from farm.engine.cluster import base, dask_pool, running
@@ -140,3 +140,20 @@ def test_a_scheduler_of_ours_may_open_more_files_than_the_soft_limit():
         assert resource.getrlimit(resource.RLIMIT_NOFILE)[0] == 1024
     finally:
         resource.setrlimit(resource.RLIMIT_NOFILE, (soft, hard))
+
+
+def test_dask_queues_our_tasks_however_few_they_are(folder, client):
+    kinds = set()
+
+    class Watch(SchedulerPlugin):
+        def transition(self, key, start, finish, *more, **details):
+            if finish == "processing":
+                kinds.add(scheduler.is_rootish(scheduler.tasks[key]))
+
+    scheduler = client.cluster.scheduler
+    scheduler.add_plugin(Watch(), name="watch")
+    try:
+        run(lambda x: x, client, 2)
+    finally:
+        scheduler.remove_plugin("watch")
+    assert kinds == {True}
