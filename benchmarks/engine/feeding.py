@@ -165,11 +165,10 @@ def carry_out(case, folder, seed=0):
             cluster={"scheduler_file": file},
             progress=False,
         )
-        if os.environ.get('TRACE'): print('fds', processes[0].num_fds())
         return result, spent() - before
 
 
-def measure(case):
+def measure(case, trace):
     with tempfile.TemporaryDirectory(dir=".") as folder:
         result, spent = carry_out(case, os.path.abspath(folder))
     runs, slots = result.ledger.runs, case.workers * case.threads
@@ -180,9 +179,9 @@ def measure(case):
         return inside.sum() / (slots * (last - first))
 
     all_up = max(begun[runs["worker"] == each].min() for each in np.unique(runs["worker"]))
-    if os.environ.get("TRACE"):
-        print([round(100 * busy(t, t + 2)) for t in np.arange(begun.min(), ended.max(), 2)])
-        print(all_up - begun.min(), np.bincount(runs["choice"]), len(result.ledger.points))
+    if trace:
+        shares = (busy(each, each + 2) for each in np.arange(begun.min(), ended.max(), 2))
+        print(*(f"{share:.0%}" for share in shares), file=sys.stderr)
     return [
         f"{case.workers} × {case.threads}" + "†" * case.stood_in,
         case.seconds,
@@ -199,6 +198,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", help=f"any of {', '.join(CASES)}; by default all")
     parser.add_argument("--scale", type=float, default=1, help="multiplies the runs")
+    parser.add_argument("--trace", action="store_true", help="also print the share every 2 s")
     arguments = parser.parse_args()
     columns = ["Workers × threads", "Seconds a run", "Design", "File delay, ms", "Runs"]
     columns += ["In the model, all slots up to last run begun", "First run to last"]
@@ -207,7 +207,7 @@ def main():
         print("|", " | ".join(row), "|")
     for name in arguments.cases or CASES:
         case = CASES[name]._replace(runs=int(CASES[name].runs * arguments.scale))
-        print("|", " | ".join(map(str, measure(case))), "|", flush=True)
+        print("|", " | ".join(map(str, measure(case, arguments.trace))), "|", flush=True)
 
 
 if __name__ == "__main__":
