@@ -7,6 +7,7 @@ import subprocess
 import time
 from contextlib import suppress
 
+import numpy as np
 import psutil
 import xarray as xr
 
@@ -40,7 +41,11 @@ def stored(store):
 
 def runs_of(store):
     """A store's runs as plain xarray reads them, in a fixed order and without their times."""
-    frame = xr.open_zarr(store).load().to_dataframe().drop(columns="seconds")
+    runs = xr.open_zarr(store).load()
+    frame = runs.drop_dims(set(runs.dims) - {"run"}).to_dataframe().drop(columns="seconds")
+    for name, series in runs.data_vars.items():
+        if series.ndim > 1:  # Its bytes, without the padding that longer runs bring.
+            frame[name] = [row[~np.isnan(row)].tobytes() for row in series.values]
     return frame.sort_values(["point", "replicate"]).reset_index(drop=True)
 
 

@@ -26,7 +26,9 @@ def model(a, b, rng):
         open(f"warm-{os.getpid()}", "w").close()
     # The runs slow down only while there are kills to come.
     time.sleep(0.1 if os.path.exists("killing") else 0)
-    return {"y": a * b + rng.normal(), "z": rng.exponential(1 + a)}
+    path = rng.normal(a, 1, rng.integers(2, 60)).cumsum()
+    gappy = rng.exponential(1 + a) if path[1] > 0 else None
+    return {"y": a * b + rng.normal(), "z": gappy, "path": path}
 """
 FILE = """
 model = "model.py:model"
