@@ -47,11 +47,15 @@ def fit(
     decimal: Decimal = None,
     encoding: Encoding = None,
     sheet: Sheet = None,
+    missing: Annotated[
+        list[str] | None,
+        typer.Option(metavar="CODE", help="What stands in an output for no value; repeat it."),
+    ] = None,
 ) -> None:
     """Fit and validate a metamodel to a table of runs.
 
-    A row is a run, and rows with equal factors are replicates. --out takes the predictions or the
-    suggested runs.
+    The table may be as NetLogo, Mesa, Dakota, OMNeT++, R, Optuna or EMA Workbench saves it. Runs
+    with equal factors are replicates. --out takes the predictions or the suggested runs.
 
     Example: farm fit runs.xlsx --output wait --suggest 10 --report runs.html
     """
@@ -77,11 +81,11 @@ def fit(
         described = {key: keys[key] for key in _DESCRIBING if key in keys}
         described["ratios"] = {k: parts for k, parts in keys["ratios"].items() if k in output}
         described["declared"] = {k: each for k, each in keys["outputs"].items() if k in output}
-    described |= {"decimal": decimal, "encoding": encoding, "sheet": sheet}
+    described |= {"decimal": decimal, "encoding": encoding, "sheet": sheet, "missing": missing}
     result, labels = load(table, output, **described)
     if json and list(result.factors) != sorted(result.factors):
         # The order of the columns would show in the last digits of a fit.
-        described["factors"] = dict(sorted(result.factors.items()))
+        described["factors"] = dict(sorted(result.history.region.to_json()["factors"].items()))
         result, labels = load(table, output, **described)
     tables = {}
     if at:

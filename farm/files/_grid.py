@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import os
 import re
 import warnings
@@ -16,10 +17,13 @@ from farm.errors import InputError, suggest
 from farm.files._header import SAMPLE, Row, filled, find_header, has_number, match, names_in
 from farm.files._inert import from_workbook, revive
 from farm.files._numbers import BREAK, STORED, is_number
+from farm.files.layouts import rearranged
 from farm.files.text import decode, fold, quote, read_bytes
 
 MOST_BYTES = 1_000_000_000
 MOST_COLUMNS = 16_384
+_LONGEST_CELL = 131_072  # characters; a longer one more likely has an unclosed quote
+_OPENING = 2000  # characters in which a tool's own header is looked for
 
 
 @dataclass
@@ -31,10 +35,13 @@ class Grid:
     guessed_encoding: bool = False
     rows: list[int] = field(default_factory=list)  # each data row's number
     columns: list[str] = field(default_factory=list)  # cells, with BREAK around each
+    spelling: dict[int, str] = field(default_factory=dict)  # the file's own, of a wanted name
     remarks: list[str] = field(default_factory=list)  # to pass on if the table is accepted
 
     def where(self, index: int, place: int) -> str:
-        name = quote(self.names[place]) if self.names[place] else place + 1
+        name = (
+            quote(self.spelling.get(place, self.names[place])) if self.names[place] else place + 1
+        )
         return f"{self.source}, row {self.rows[index]}, column {name}"
 
 
@@ -57,7 +64,12 @@ def read_grid(
         text, separator = text[declared.end() :], declared[1]
     else:
         separator = _separator(text[:5_000_000], Path(path).suffix.lower(), wanted)
-    grid = _gather(_csv_rows(text, separator, str(path)), str(path), separator, wanted)
+    # OMNeT++ writes a whole series into one cell.
+    limit = csv.field_size_limit(MOST_BYTES if "vecvalue" in text[:_OPENING] else _LONGEST_CELL)
+    try:
+        grid = _gather(_csv_rows(text, separator, str(path)), str(path), separator, wanted)
+    finally:
+        csv.field_size_limit(limit)
     grid.guessed_encoding = guessed
     return grid
 
@@ -103,6 +115,10 @@ def _separator(text: str, suffix: str, wanted: Collection[str]) -> str:
         rows: list[Row] = []
         with suppress(InputError):  # The rows before a faulty one still tell.
             rows.extend(islice(_csv_rows(text, separator, ""), SAMPLE))
+        if found := rearranged(rows, iter(()), separator):
+            if found.certain:
+                return (math.inf, separator != " ")
+            rows = list(found.rows)
         header = find_header(rows, wanted)
         if header is None:
             # Only the message is at stake.
@@ -119,16 +135,21 @@ def _separator(text: str, suffix: str, wanted: Collection[str]) -> str:
         return len(match(names, wanted)), split, fit, -quotes, not split and separator == usual
 
     # On a tie the rarer sign wins: commas stand within the cells of other files.
-    return max("\t;,|" if suffix in (".csv", ".tsv") else "\t;,| ", key=merit)
+    # R and Dakota set columns apart by spaces whatever a file is called.
+    spaced = suffix not in (".csv", ".tsv") or re.match(r'%|"[^"\n]+" "', text)
+    return max("\t;,| " if spaced else "\t;,|", key=merit)
 
 
 def _gather(rows: Iterator[Row], source: str, separator: str, wanted: Collection[str]) -> Grid:
     sample = list(islice(rows, SAMPLE))
     if not sample:
         raise InputError(f"{source} is empty. It needs a row of column names, and rows below it.")
+    if found := rearranged(sample, rows, separator):
+        rows = _explained(found.rows, source)
+        sample = list(islice(rows, SAMPLE))
     if max(len(cells) for _, cells in sample) > MOST_COLUMNS:
         raise InputError(f"{source} has over {MOST_COLUMNS:,} columns. Put each run in a row.")
-    header = find_header(sample, wanted)
+    header = 0 if found else find_header(sample, wanted)
     if header is None:
         raise InputError(
             f"{source}, row {sample[0][0]}: no row of column names was found above the numbers. "
@@ -137,6 +158,7 @@ def _gather(rows: Iterator[Row], source: str, separator: str, wanted: Collection
     number, cells = sample[header]
     names = names_in(list(map(revive, cells)) if separator else cells)
     grid = Grid(source, names, number, separator)
+    grid.remarks += [f"{source}: {found.remark}"] if found and found.remark else []
     _check_preamble(grid, sample[:header])
     if sample[header + 1 :] and not "".join(sample[header + 1][1]).strip("-–— "):
         dashes, _ = sample.pop(header + 1)
@@ -158,6 +180,13 @@ def _gather(rows: Iterator[Row], source: str, separator: str, wanted: Collection
         raise InputError(f"{source} has no rows below the column names in row {number}. Add some.")
     grid.columns = [BREAK.join(["", *pieces.pop(0), ""]) for _ in grid.names]
     return grid
+
+
+def _explained(rows: Iterator[Row], source: str) -> Iterator[Row]:
+    try:
+        yield from (row for row in rows if filled(row[1]))
+    except InputError as error:
+        raise error if str(error).startswith(source) else InputError(f"{source}: {error}") from None
 
 
 def _check_preamble(grid: Grid, rows: list[Row]) -> None:

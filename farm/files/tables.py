@@ -4,7 +4,7 @@ import os
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Sequence
-from functools import cache
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -28,7 +28,7 @@ from farm.files._numbers import (
 from farm.files._writing import write_table
 from farm.files.text import quote, report_guess, suspect_texts, warn
 
-__all__ = ["read_table", "write_table"]
+__all__ = ["OpenTable", "read_table", "write_table"]
 
 _TRIMMINGS = "%$€£¥"
 _TOTAL = re.compile(r"(grand )?totals?|sum|summe|gesamt|somme|totale|totaal|suma", re.IGNORECASE)
@@ -69,36 +69,87 @@ def read_table(
     decimal, encoding, sheet
         Settle an ambiguous file: "." or ","; a code page such as "cp1250"; a sheet's name.
     """
-    if decimal not in (None, ".", ","):
-        raise InputError(f'decimal = "{decimal}" is no decimal mark. Give "." or ",".')
     named = [*numeric, *text] if columns is None else columns
-    wanted = list(dict.fromkeys([*named, *optional]))
-    grid = read_grid(path, wanted, encoding, sheet)
-    places = _locate(grid, wanted, optional)
-    if columns is None:
-        places = _with_the_rest(grid, places)
+    table = OpenTable(path, [*named, *optional], decimal=decimal, encoding=encoding, sheet=sheet)
+    absent = set(optional) - set(table.names) - set(named)
+    if columns is not None:
+        columns = [name for name in dict.fromkeys([*columns, *optional]) if name not in absent]
+    return table.read(columns, numeric=numeric, text=text, gaps=gaps, quiet=quiet)
 
-    @cache
-    def marks_in_file() -> set[str]:
-        return {mark for column in grid.columns if (mark := shown_mark(column))}
 
-    def reading(place: int) -> Reading:
-        if decimal:
-            return Reading(decimal)
-        return decide(grid.columns[place], grid.separator, marks_in_file)
+class OpenTable:
+    """A file's cells, for a reader that must see the names before it asks for columns."""
 
-    table = {}
-    for name, place in places.items():
-        values = None if name in text else _numbers(grid, place, reading, name in numeric)
-        table[name] = _texts(grid, place) if values is None else values
-        if name not in quiet:
-            _check_gaps(grid, place, table[name], gaps if isinstance(gaps, bool) else name in gaps)
-    _check_last_row(grid, table.values())
-    if grid.guessed_encoding:
-        _report_encoding(grid, places, table, wanted)
-    for remark in grid.remarks:
-        warn(remark)
-    return pd.DataFrame(table)
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        wanted: Collection[str],
+        decimal: str | None = None,
+        encoding: str | None = None,
+        sheet: str | None = None,
+    ) -> None:
+        if decimal not in (None, ".", ","):
+            raise InputError(f'decimal = "{decimal}" is no decimal mark. Give "." or ",".')
+        self._wanted, self._decimal = list(dict.fromkeys(wanted)), decimal
+        self._grid = grid = read_grid(path, self._wanted, encoding, sheet)
+        for name, place in _locate(grid, self._wanted, self._wanted).items():
+            grid.spelling[place], grid.names[place] = grid.names[place], name
+        self.names = grid.names
+        """Those that are `wanted` are spelt as they were."""
+        self.rows = grid.rows
+
+    def read(
+        self,
+        columns: Sequence[str] | None,
+        *,
+        numeric: Collection[str] = (),
+        text: Collection[str] = (),
+        gaps: Collection[str] | bool = (),
+        quiet: Collection[str] | bool = (),
+        missing: Collection[str] = (),
+    ) -> pd.DataFrame:
+        """As `read_table`. The words `missing` are gaps in the `numeric` columns."""
+        grid = self._grid
+        places = _locate(grid, [*numeric, *text] if columns is None else columns, ())
+        if columns is None:
+            places = _with_the_rest(grid, places)
+        table = {}
+        for name, place in places.items():
+            if missing and name in numeric:
+                cells = ("" if x.strip() in missing else x for x in cells_of(grid.columns[place]))
+                grid.columns[place] = BREAK.join(["", *cells, ""])
+            values = None if name in text else _numbers(grid, place, self._reading, name in numeric)
+            table[name] = _texts(grid, place) if values is None else values
+            if not _is_among(name, quiet):
+                _check_gaps(grid, place, table[name], _is_among(name, gaps))
+        _check_last_row(grid, table.values())
+        if grid.guessed_encoding:
+            _report_encoding(grid, places, table, self._wanted)
+        while grid.remarks:
+            warn(grid.remarks.pop(0))
+        return pd.DataFrame(table)
+
+    def has_numbers(self, name: str) -> bool:
+        """Whether a column has any number or truth value, or else nothing but gaps."""
+        if name not in self.names:
+            return True
+        cells = list(set(cells_of(self._grid.columns[self.names.index(name)])))
+        truths = {cell.strip().lower() for cell in cells} <= {"true", "false"}
+        numbers = any(is_number(cell.strip().strip(_TRIMMINGS)) for cell in cells)
+        return truths or numbers or not to_numbers(cells, ".")[1].any()
+
+    def _reading(self, place: int) -> Reading:
+        if self._decimal:
+            return Reading(self._decimal)
+        return decide(self._grid.columns[place], self._grid.separator, lambda: self._marks)
+
+    @cached_property
+    def _marks(self) -> set[str]:
+        return {mark for column in self._grid.columns if (mark := shown_mark(column))}
+
+
+def _is_among(name: str, names: Collection[str] | bool) -> bool:
+    return names if isinstance(names, bool) else name in names
 
 
 def _locate(grid: Grid, wanted: Sequence[str], optional: Collection[str]) -> dict[str, int]:

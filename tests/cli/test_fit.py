@@ -128,7 +128,7 @@ def test_exports_that_could_mislead_are_pointed_out(folder, command):
     export(command, lambda x: {"cost": x, "wait": x * x}, farm.Fixed("lhs", 8))
     assert "Taken as factors: ['x', 'cost']" in command("fit", "runs.csv", "--output", "wait").err
     command("export", "s.zarr", "means.csv", "--points")
-    assert "without --points" in command("fit", "means.csv", "--output", "wait").err
+    assert list(fit(command, "means.csv")["factors"]) == ["x"]
 
 
 def test_a_ratio_is_fitted_from_its_parts(folder, command):
