@@ -45,7 +45,7 @@ VICTIMS = {
     "coordinator, SIGKILL": signal.SIGKILL,
     "coordinator, SIGTERM": signal.SIGTERM,
 }
-WEIGHTS = 6, 11, 2, 1
+WEIGHTS = 5, 13, 1.3, 0.7
 
 
 def victims(run, folder, name):
@@ -113,7 +113,11 @@ def main():
                 (folder / "killing").touch()
                 done += soak(folder, arguments.kills - done.total(), draw)
                 runs.append(stored(folder / "study.zarr"))
-            print(f"{design}: {done.total()} kills so far", file=sys.stderr, flush=True)
+            print(
+                f"{design}: {len(runs)} experiments so far, {dict(done)}",
+                file=sys.stderr,
+                flush=True,
+            )
         row = [design, len(runs), f"{sum(runs):,}", *(done[victim] for victim in VICTIMS)]
         print("|", " | ".join(map(str, row)), "|", flush=True)
     print("\nEvery run equals that of the undisturbed experiment, bit for bit.")

@@ -46,13 +46,14 @@ class _Local(Cluster):
         self._cluster.sync(self._replace_failed)
 
     async def _replace_failed(self) -> None:
-        """A nanny restarts its worker, but gives up on one that dies as it starts."""
+        """A nanny restarts its worker, but gives up on one that dies as it starts.
+
+        The cluster also drops a nanny whose worker is not back in time, and starts no other.
+        """
         nannies = self._cluster.workers
-        if failed := [
-            name for name in nannies if nannies[name].status.name in ("closed", "failed")
-        ]:
-            for name in failed:
-                del nannies[name]
+        for name in [name for name in nannies if nannies[name].status.name in ("closed", "failed")]:
+            del nannies[name]
+        if len(nannies) < self._workers:
             self._cluster.scale(self._workers)
 
 

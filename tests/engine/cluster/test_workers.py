@@ -9,6 +9,7 @@ import threading
 import time
 from pathlib import Path
 
+import dask
 import pytest
 from distributed import LocalCluster, Scheduler, SchedulerPlugin, SpecCluster, Worker
 
@@ -157,3 +158,16 @@ def test_dask_queues_our_tasks_however_few_they_are(folder, client):
     finally:
         scheduler.remove_plugin("watch")
     assert kinds == {True}
+
+
+def test_a_local_worker_that_is_slow_to_come_back_is_replaced(folder, monkeypatch):
+    monkeypatch.setattr("farm.engine.cluster.local._START_SECONDS", 60)
+
+    def model(x):
+        if not Path("killed").exists():
+            Path("killed").touch()
+            os.kill(os.getppid(), signal.SIGKILL)
+        return x
+
+    with dask.config.set({"distributed.deploy.lost-worker-timeout": "100ms"}):
+        assert run(model, 1, 2).stopped == "complete"
