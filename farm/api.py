@@ -50,6 +50,8 @@ def run(
     progress: bool = True,
     outputs: Mapping[str, Output | str] | None = None,
     keep: bool = False,
+    start_from: Any = None,
+    defaults: Mapping[str, Any] | None = None,
 ) -> Result:
     """Run an experiment, or carry on with the one in `store`.
 
@@ -65,7 +67,7 @@ def run(
     strategy
         What to run; by default `Sequential()`. It may differ from the store's last.
     store
-        The Zarr folder. One that holds other factors, another model or another seed is refused.
+        The Zarr folder. Its factors may change from call to call, but not its model or its seed.
     budget
         The most runs that the store may hold, failed ones too.
     seed
@@ -93,6 +95,11 @@ def run(
         `{"peak": "max(infected)", "wait": farm.Output(unit="min", low=0)}`.
     keep
         Keep what each run prints, and what it writes to its `folder`, beside the store.
+    start_from
+        Other stores, results and tables, whose runs are taken over and count toward the budget.
+    defaults
+        The value that the model has for a factor when it is not given one, as in runs from before
+        that factor was added. By default, the one in the model's signature.
 
     Examples
     --------
@@ -115,6 +122,8 @@ def run(
         timeout=timeout,
         ratios=ratios or {},
         outputs=outputs or {},
+        start_from=start_from,
+        defaults=defaults,
         keep=keep,
     )
     launch.retry, launch.progress = retry, progress
@@ -132,6 +141,8 @@ def prepare(
     timeout: Any = None,
     constraints: Any = (),
     common_random_numbers: bool | None = None,
+    start_from: Any = None,
+    defaults: Mapping[str, Any] | None = None,
     **settings: Any,
 ) -> Launch:
     """Check what `run` or an experiment file gives. `settings` are the `Experiment`'s own."""
@@ -172,7 +183,10 @@ def prepare(
         **settings,
     )
     model.kept = beside(path, KEPT) if experiment.keep else None
-    return Launch(path, model, experiment, strategy, where, common, _moment(deadline))
+    launch = Launch(path, model, experiment, strategy, where, common, _moment(deadline))
+    launch.start_from = start_from
+    launch.defaults = checked("defaults", defaults or {}, dict[str, Any])
+    return launch
 
 
 def replay(

@@ -40,7 +40,8 @@ ANSWERS = "Advice EmpiricalVariogram History Quality Result RobustPolicy Tree Va
 INTERNAL = {
     "Command": "run_in",
     "Conclusion": "caption digest effects",
-    "History": "as_of check_bounds check_outputs derived ratio_parts with_derived without_pending",
+    "History": "as_of check_bounds check_outputs derived of_runs ratio_parts with_derived without "
+    "without_pending",
     "Polynomial": "fit_points regression",
     "Region": "absent",
     "Result": "strategy",

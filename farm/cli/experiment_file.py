@@ -24,8 +24,9 @@ _SETTINGS = (
     "constraints",
     "common_random_numbers",
     "keep",
+    "start_from",
 )
-_TABLES = ("factors", "strategy", "ratios", "cluster", "outputs")
+_TABLES = ("factors", "strategy", "ratios", "cluster", "outputs", "defaults")
 
 
 def read_file(file: Path) -> dict[str, Any]:
@@ -55,10 +56,20 @@ def prepare_file(file: Path, **overrides: Any) -> Launch:
         table["store"] = store if "://" in store else folder / Path(store).expanduser()
         if isinstance(cluster := table.get("cluster"), str) and (folder / cluster).is_file():
             table["cluster"] = folder / cluster
+        if sources := table.get("start_from"):
+            listed = sources if isinstance(sources, list) else [sources]
+            table["start_from"] = [_source(each, folder) for each in listed]
         table |= {key: value for key, value in overrides.items() if value is not None}
         # The model comes first, since its file may define the strategy too.
         model = _model(table.pop("model", None), folder)
         return prepare(model, strategy=_strategy(table.pop("strategy"), folder), **table)
+
+
+def _source(given: Any, folder: Path) -> Any:
+    """A store or a table, whose path starts from the file's folder."""
+    if isinstance(given, dict) and "table" in given:
+        return given | {"table": _source(given["table"], folder)}
+    return folder / Path(checked("start_from", given, str)).expanduser()
 
 
 def _strategy(given: dict[str, Any], folder: Path) -> Strategy:

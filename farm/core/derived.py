@@ -17,6 +17,7 @@ from farm.core.evaluation import Term, evaluate, one_series
 from farm.core.formulas import TRUTHS, Formula
 from farm.core.returned import LABEL, MISSING, NUMBER, SERIES
 from farm.core.shelf import Axes, Shelf
+from farm.core.span import Span
 from farm.errors import InputError, suggest
 from farm.stats.steady import BATCHES, batch_means, warm_up
 
@@ -31,7 +32,7 @@ STEADY = np.dtype(
 class Inputs(NamedTuple):
     """What formulas may mention, along the finished runs."""
 
-    region: "designs.Region"
+    region: "designs.Region | Span"
     points: Floats
     point: Ints
     replicate: Ints

@@ -1,7 +1,7 @@
 """What an experiment has done so far: all that a strategy or an analysis sees."""
 
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain
@@ -210,6 +210,11 @@ class History:
         known = self.finished.choice <= choice
         hidden = self.finished.take(~known)
         pending = Runs(*map(np.concatenate, zip(hidden, self.pending, strict=True)))
+        pending = pending.take(np.lexsort((pending.replicate, pending.point)))
+        return replace(self.of_runs(known), pending=pending)
+
+    def of_runs(self, known: NDArray[np.bool_]) -> "History":
+        """As if only these runs had finished."""
         ok = self.ok[known]
 
         def visible(columns: Mapping[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
@@ -224,7 +229,6 @@ class History:
             series=series if ok.any() else {},
             labels=visible(self.labels),
             errors=visible(self.errors),
-            pending=pending.take(np.lexsort((pending.replicate, pending.point))),
         )
         return then.with_derived(self.derived.take(known) if self.derived and ok.any() else None)
 
@@ -244,6 +248,14 @@ class History:
             labels=joined(self.labels, derived.of_kind(LABEL)),
             derived=derived,
         )
+
+    def without(self, outputs: Collection[str]) -> "History":
+        kinds = {kind: getattr(self, kind) for kind in ("values", "series", "labels", "errors")}
+        rest: dict[str, Any] = {
+            kind: {name: x for name, x in each.items() if name not in outputs}
+            for kind, each in kinds.items()
+        }
+        return replace(self, **rest)
 
     def without_pending(self) -> "History":
         return replace(self, pending=self.pending.take(np.empty(0, dtype=np.int64)))

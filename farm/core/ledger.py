@@ -11,17 +11,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farm._siblings import designs
-from farm.common.rows import Floats, Ints, distinct_rows, find_rows, occurrence, split_keys
+from farm.common.rows import Floats, Ints, distinct_rows, find_rows, occurrence, run_keys
 from farm.core.derived import Derived, Inputs
 from farm.core.experiment import Experiment
 from farm.core.growing import GrowingTable
 from farm.core.history import History, Runs
 from farm.core.names import check_output_names
 from farm.core.outcome import ERROR, OK, UNSTORABLE, Outcome, Value
+from farm.core.outlook import Outlook
 from farm.core.outputs import formulas
 from farm.core.reasons import Reason, reasons
-from farm.core.returned import LABEL, MISSING, NUMBER, Returned
+from farm.core.replicates import Replicates
+from farm.core.returned import LABEL, MISSING, NUMBER, Returned, has_value
 from farm.core.seeds import run_seeds
+from farm.core.span import Span
 from farm.core.strategy import Proposal
 from farm.errors import InputError
 
@@ -39,7 +42,7 @@ class Ledger:
 
     def __init__(self, experiment: Experiment) -> None:
         self.experiment = experiment
-        self.points = GrowingTable({"values": np.float64}, (experiment.region.k,))
+        self.points = GrowingTable({"values": np.float64}, (self.region.k,))
         self.plan = GrowingTable(dict.fromkeys(Runs._fields, np.int64) | {"pending": bool})
         self.runs = GrowingTable(
             dict.fromkeys((*Runs._fields, "worker", "seed", "origin"), np.int64)
@@ -60,12 +63,23 @@ class Ledger:
         self._derived_from: object = None
         self._row_to_retry: dict[int, int] = {}
         """By ticket, the row of `runs` that a retry will replace."""
-        self._used: tuple[GrowingTable, dict[int, list[int]]] | None = None
+        self._used: Replicates | None = None
+        self._outlook: Outlook | None = None
 
     @property
-    def region(self) -> "designs.Region":
-        """The region in whose terms `points` are held."""
-        return self.experiment.region
+    def region(self) -> "designs.Region | Span":
+        """That in whose terms `points` are held."""
+        return self.experiment.span or self.experiment.region
+
+    @property
+    def outlook(self) -> Outlook | None:
+        """The points in the experiment's own region, if they are held in other terms."""
+        span, region, known = self.experiment.span, self.experiment.region, self._outlook
+        if not span:
+            return None
+        if not known or known.span is not span or known.given is not region:
+            known = self._outlook = Outlook(span, region)
+        return known.follow(self.points["values"])
 
     @property
     def along_runs(self) -> dict[str, GrowingTable]:
@@ -74,7 +88,15 @@ class Ledger:
     @property
     def proven(self) -> bool:
         """Whether the model's present source has had a success."""
-        return bool((self.runs["status"][self.last("model changed").get("runs", 0) :] == OK).any())
+        succeeded = (self.runs["status"] == OK) & (self.runs["origin"] == 0)
+        return bool(succeeded[self.last("model changed").get("runs", 0) :].any())
+
+    def own_outputs(self) -> list[str]:
+        """Those that runs done here have given. Runs that were taken over may have others."""
+        if not self.last("taken over"):
+            return self.outputs.names
+        own = self.runs["origin"] == 0
+        return [k for k, each in self.outputs.views().items() if (has_value(each) & own).any()]
 
     def log(self, kind: str, **details: Any) -> None:
         self.events.append({"kind": kind, "time": time.time(), **details})
@@ -115,6 +137,14 @@ class Ledger:
         return self.notes[self._first_choice :]
 
     def history(self) -> History:
+        """The runs that bear on the region, with the outputs that the model gives."""
+        history = self.whole_history()
+        if (own := self.own_outputs()) and len(own) < len(self.outputs.names):
+            history = history.without(set(self.outputs.names) - set(own))
+        return self.outlook.narrowed(history) if self.outlook else history
+
+    def whole_history(self) -> History:
+        """With every run, and `points` as they are held."""
         experiment, ok = self.experiment, self.runs["status"] == OK
         history = History(
             region=experiment.region,
@@ -141,7 +171,8 @@ class Ledger:
 
     def retry_tickets(self) -> Ints:
         """Tickets to do the failed runs again. Their outcomes will replace the old ones."""
-        rows = np.flatnonzero(self.runs["status"] != OK)
+        failed = (self.runs["status"] != OK) & (self.runs["origin"] == 0)
+        rows = np.flatnonzero(failed & self.runnable(self.runs["point"]))
         planned = _runs(self.plan).key()
         order = np.argsort(planned, kind="stable")
         # A run that one strategy dropped may be planned again by the next, so take the last.
@@ -153,6 +184,30 @@ class Ledger:
     def is_retry(self, tickets: Ints) -> NDArray[np.bool_]:
         """Which of these runs, which are on their way, have finished once before."""
         return np.asarray(~self.plan["pending"][tickets])
+
+    def runnable(self, point: Ints) -> NDArray[np.bool_]:
+        """Which of these points lie within the factors as they now are."""
+        return self.outlook.runnable(point) if self.outlook else np.ones(len(point), dtype=bool)
+
+    def arguments(self, point: Ints) -> dict[str, list[Any]]:
+        """What the model is given at these points, with objects by their labels."""
+        if self.outlook:
+            return self.outlook.arguments(self.points["values"], point)
+        return self.experiment.region.arguments(self.points["values"][point], labels=True)
+
+    def restate(self, experiment: Experiment, points: Floats) -> None:
+        """Hold the same points in another experiment's terms. The store must be written anew."""
+        self.experiment = experiment
+        self.points = GrowingTable({"values": np.float64}, (self.region.k,))
+        self.points.append(len(points), {"values": points})
+
+    def register(self, points: Floats) -> Ints:
+        """The numbers of these points of the experiment's region, new ones too."""
+        return (
+            self.outlook.register(points, self._register)
+            if self.outlook
+            else self._register(points)
+        )
 
     def identify(self, tickets: Ints) -> Runs:
         """The runs that tickets stand for."""
@@ -196,7 +251,7 @@ class Ledger:
         counts = np.broadcast_to(proposal.replicates, len(proposal.points))
         if (total := int(counts.sum()) + len(self.plan)) > MOST_RUNS:
             raise InputError(f"{total:,} runs are more than a store holds ({MOST_RUNS:,}).")
-        point = np.repeat(self._register(proposal.points[counts > 0]), counts[counts > 0])
+        point = np.repeat(self.register(proposal.points[counts > 0]), counts[counts > 0])
         point = point[np.argsort(occurrence(point), kind="stable")]
         tickets = np.arange(len(self.plan), len(self.plan) + len(point))
         row = {"replicate": self._next_replicates(point), "choice": len(self.notes)}
@@ -293,6 +348,7 @@ class Ledger:
             if not isinstance(answer, str):
                 try:
                     if not answer.keys() <= names.keys():
+                        self._check_alike(list(answer))
                         check_returned(self.experiment, list(names | answer))
                     for name, value in answer.items():
                         self.outputs.check(name, value)
@@ -300,6 +356,15 @@ class Ledger:
                 except InputError as error:
                     outcome = ERROR, started, seconds, f"{UNSTORABLE}{error}"
             yield outcome
+
+    def _check_alike(self, names: list[str]) -> None:
+        theirs = self.outputs.names
+        if theirs and not set(names) & set(theirs) and not self.own_outputs():
+            raise InputError(
+                f"The model returns {names}, but the runs that were taken over have {theirs}. "
+                "Let the model return a mapping with those names, or start a new store from a "
+                "table with the model's."
+            )
 
     def _register(self, points: Floats) -> Ints:
         distinct, place = distinct_rows(points)
@@ -310,29 +375,18 @@ class Ledger:
         return number[place]
 
     def _next_replicates(self, point: Ints) -> Ints:
-        """Each point's lowest unused numbers. A dropped run leaves a gap, which is filled first."""
-        ends, gaps = self._used = self._used or self._find_used()
-        ends.append(len(self.points) - len(ends), {"end": 0})
-        replicate = np.full(len(point), -1)
-        for i in np.flatnonzero(np.isin(point, list(gaps))):
-            if free := gaps[int(point[i])]:
-                replicate[i] = free.pop(0)
-        rest = replicate < 0
-        replicate[rest] = ends["end"][point[rest]] + occurrence(point[rest])
-        np.maximum.at(ends["end"], point, replicate + 1)
+        """Never one whose seed a run that was taken over had at that point."""
+        runs = self.runs
+        self._used = self._used or Replicates(
+            np.append(_runs(runs).key(), _runs(self.plan).key()[self.plan["pending"]])
+        )
+        replicate = self._used.take(point)
+        if self.last("taken over"):
+            theirs = (runs["origin"] > 0) & (runs["seed"] >> 32 == 0)
+            spent = run_keys(runs["point"][theirs], runs["seed"][theirs])
+            while (again := np.isin(run_keys(point, self.seeds(point, replicate)), spent)).any():
+                replicate[again] = self._used.take(point[again])
         return replicate
-
-    def _find_used(self) -> tuple[GrowingTable, dict[int, list[int]]]:
-        keys = np.append(_runs(self.runs).key(), _runs(self.plan).key()[self.plan["pending"]])
-        point, replicate = split_keys(np.sort(keys))
-        ends = GrowingTable({"end": np.int64})
-        ends.append(len(self.points), {"end": 0})
-        np.maximum.at(ends["end"], point, replicate + 1)
-        gaps = {}
-        for each in np.flatnonzero(ends["end"] > np.bincount(point, minlength=len(ends))).tolist():
-            used = replicate[slice(*np.searchsorted(point, [each, each + 1]))]
-            gaps[each] = np.setdiff1d(np.arange(used[-1]), used).tolist()
-        return ends, gaps
 
 
 def last_event(events: Sequence[dict[str, Any]], *kinds: str) -> dict[str, Any]:

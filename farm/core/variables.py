@@ -13,6 +13,7 @@ from farm.core.history import History
 from farm.core.ledger import Ledger
 from farm.core.outcome import STATUSES
 from farm.core.outputs import Output
+from farm.core.span import Span
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -31,7 +32,7 @@ class Variable(NamedTuple):
 
 
 def variables(
-    region: "designs.Region",
+    region: "designs.Region | Span",
     points: NDArray[Any],
     runs: Columns,
     outputs: Mapping[str, NDArray[Any] | Curves],
@@ -76,6 +77,8 @@ def dataset(ledger: Ledger, history: History, series: Collection[str]) -> "xr.Da
     """A ledger's runs, with every output of its history but the series that are not named."""
     import xarray as xr
 
+    if ledger.outlook or ledger.last("taken over"):  # The history may lack some runs or outputs.
+        history = ledger.whole_history()
     every: dict[str, Any] = {**history.values, **history.labels}
     every |= {name: history.series[name] for name in series}
     outputs = {

@@ -5,14 +5,14 @@ import os
 import pickle
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from farm._siblings import designs
 from farm.core.experiment import Experiment
 from farm.core.ledger import Ledger, check_returned
 from farm.core.strategy import Planner, Stop, Strategy
@@ -28,6 +28,7 @@ from farm.errors import InputError
 from farm.store.lock import Lock
 from farm.store.reader import is_vacant, read_ledger, read_root
 from farm.store.writer import Writer, package_versions
+from farm.study import carry_on
 
 
 @dataclass
@@ -44,6 +45,9 @@ class Launch:
     deadline: float = math.inf
     retry: bool = False
     progress: bool = True
+    start_from: Any = None
+    defaults: Mapping[str, Any] = field(default_factory=dict)
+    """The model's values for factors that it is not given, where its signature does not tell."""
 
     def run(self, how_to_resume: str) -> Ledger:
         """Nothing is written before every check has passed."""
@@ -56,6 +60,7 @@ class Launch:
                 stack.enter_context(lock)
                 ledger = read_ledger(self.store)
             writer = Writer(self.store.resolve(), ledger, lock)
+            anew = self._continue(ledger)
             planner = self._planner(ledger)
             serial = self.cluster.kind == "serial"
             parcel = b"" if serial else pickle.dumps(self.model.parcel())
@@ -73,11 +78,11 @@ class Launch:
 
             interrupts = stack.enter_context(Interrupts())
             stack.enter_context(_sharing_this_process())
-            writer.open()
+            writer.open(anew=anew)
             if self.model.kept:
                 self.model.kept.mkdir(exist_ok=True)
             # Until a run has succeeded, failures are the set-up's and not the region's.
-            unproven = not ledger.outputs.names
+            unproven = not ledger.own_outputs()
             coordinator = Coordinator(
                 ledger,
                 writer,
@@ -102,7 +107,9 @@ class Launch:
 
     def check(self) -> None:
         """Raise whatever `run` would refuse, and write nothing."""
-        self._planner(Ledger(self.experiment) if is_vacant(self.store) else read_ledger(self.store))
+        ledger = Ledger(self.experiment) if is_vacant(self.store) else read_ledger(self.store)
+        self._continue(ledger)
+        self._planner(ledger)
 
     def trial(self, say: Callable[[str], None]) -> None:
         """Try the cluster with one small job. The store is not touched."""
@@ -114,25 +121,19 @@ class Launch:
         try_cluster(self.cluster, pickle.dumps(self.model.parcel()), self.deadline, say)
 
     def _planner(self, ledger: Ledger) -> Planner:
-        self._continue(ledger)
         history = ledger.history()
         if ledger.proven:  # A changed model may bring new outputs.
             history.check_outputs(self.strategy.named_outputs)
         return vetted_planner(self.strategy, history)
 
-    def _continue(self, ledger: Ledger) -> None:
-        """Join this experiment to the stored one."""
+    def _continue(self, ledger: Ledger) -> bool:
+        """Join this experiment to the stored one. Returns whether that has recast the ledger."""
         stored, experiment = ledger.experiment, self.experiment
         if self.common_random_numbers is None:
             experiment = replace(experiment, common_random_numbers=stored.common_random_numbers)
         experiment.check_continues(
             stored, str(self.store), worth_keeping=bool(ledger.outputs.names)
         )
-        if experiment.region.names != stored.region.names:
-            every = {**experiment.region.factors, **experiment.region.constants}
-            factors = {name: every[name] for name in stored.to_json()["factors"]}
-            region = designs.Region(factors, experiment.region.constraints)
-            experiment = replace(experiment, region=region)
         if self.strategy.needs_limit and not experiment.budget and self.deadline == math.inf:
             if not stored.budget:
                 raise InputError(
@@ -142,22 +143,22 @@ class Launch:
             experiment = replace(experiment, budget=stored.budget)
         if ledger.outputs.names:
             check_returned(experiment, ledger.outputs.names)
-        events = len(ledger.events)
-        ledger.begin(experiment)
+        events, defaults = len(ledger.events), {**self.model.defaults(), **self.defaults}
+        anew = carry_on(ledger, experiment, self.start_from, defaults, self.store)
         asks_more = len(ledger.events) > events or experiment.budget != stored.budget
         if asks_more and len(ledger.runs) >= (experiment.budget or math.inf):
             warnings.warn(
                 f"The budget of {experiment.budget:,} counts the {len(ledger.runs):,} runs that "
                 f"{self.store} already holds, so it allows no more. Raise it to add some.",
-                stacklevel=5,
+                stacklevel=4,
             )
-        if stored.model["source"] != experiment.model["source"] and ledger.outputs.names:
+        if stored.model["source"] != experiment.model["source"] and ledger.own_outputs():
             ledger.log("model changed", runs=len(ledger.runs), was=stored.model["source"])
             warnings.warn(
                 f"The source of the model {self.model.name} has changed since the "
                 f"{len(ledger.runs):,} runs in {self.store} were made. "
                 "If it now gives other values, use a new store.",
-                stacklevel=5,
+                stacklevel=4,
             )
         ledger.log(
             "start",
@@ -166,6 +167,7 @@ class Launch:
             budget=experiment.budget,
             versions=package_versions(),
         )
+        return anew
 
 
 @contextmanager

@@ -58,7 +58,7 @@ class Pool(Protocol):
 def batch_of(ledger: Ledger, tickets: Ints) -> Batch:
     """These runs as a model takes them."""
     runs = ledger.identify(tickets)
-    factors = ledger.experiment.region.arguments(ledger.points["values"][runs.point], labels=True)
+    factors = ledger.arguments(runs.point)
     if ledger.experiment.keep:
         factors[PLACE] = list(map(kept_at, runs.point.tolist(), runs.replicate.tolist()))
     return Batch(factors, ledger.seeds(runs.point, runs.replicate).tolist())

@@ -54,6 +54,16 @@ def outlined(outline: Outline, store: Path | None) -> dict[str, Any]:
         "reasons": {each.line: len(each.runs) for each in reasons(messages)[:3]},
         "model_seconds": float(np.nansum(runs["seconds"])),
         "model_changes": sum(event["kind"] == "model changed" for event in events),
+        "changes": [
+            f"after {counted(event['runs'], 'run')}: {listed(event['changes'], 4, '; ')}"
+            for event in events
+            if event["kind"] == "factors changed" and event["runs"]
+        ],
+        "origins": [
+            {key: event[key] for key in ("origin", "source", "runs")}
+            for event in events
+            if event["kind"] == "taken over"
+        ],
         "estimated_error": errors[-1] if errors else None,
         "means": None,
         "progress": owner.get("progress") if owner else None,
@@ -80,6 +90,11 @@ def describe(facts: Mapping[str, Any]) -> str:
         "failed": f"{facts['failed']:,}" + (f" ({failed})" if failed and facts["model"] else ""),
         "missing": listed([f"{k} in {counted(n, 'run')}" for k, n in facts["missing"].items()], 4),
         "reasons": "\n".join(f"{n:,} × {reason}" for reason, n in facts["reasons"].items()),
+        "taken": "\n".join(
+            f"{counted(each['runs'], 'run')} from {each['source']} (origin {each['origin']})"
+            for each in facts["origins"]
+        ),
+        "changed": "\n".join(facts["changes"]),
         "time": facts["model_seconds"] and f"{duration(facts['model_seconds'])} in the model",
         "now": facts["progress"] and facts["progress"].get("line"),
         "warning": facts["model_changes"] and "The model's source changed between runs.",

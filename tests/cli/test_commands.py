@@ -169,8 +169,6 @@ def test_bad_input_gets_one_message_and_changes_nothing(project, command, old, n
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("high = 0.9", "high = 0.8", 'factor "load" was low = 0.1, high = 0.9 and is now'),
-        ("load =", "servers = 2\nload =", 'factor "servers" is new'),
         ("budget = 40", "seed = 1", "the seed was 0 and is now 1"),
         ("model.py:queue", "simulators:mm1", "the model was"),
     ],

@@ -45,8 +45,8 @@ def test_a_summary_has_a_row_for_every_point():
 
 
 def test_a_part_of_a_ledger_keeps_its_runs_and_their_failures():
-    ledger = farm.from_table(cycles([0], [11]), "each", ["x"], ratios=RATIOS).ledger
+    ledger = farm.from_table(cycles([0, 11], [11]), "each", ["x"], ratios=RATIOS).ledger
     part = farm.Result(ledger.at_points(np.array([2])))
     assert part.points["x"].values.tolist() == [3]
-    assert part.failures["message"].to_dict() == {3: '"count" is empty or not a finite number.'}
+    assert part.failures["message"].to_dict() == {3: '"total" is empty or not a finite number.'}
     assert len(ledger.runs) == 12

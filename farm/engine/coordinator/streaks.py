@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farm.common.rows import Ints
+from farm.common.text import spelt
 from farm.core.ledger import Ledger
 from farm.core.outcome import OK, UNSTORABLE
-from farm.core.wording import named
 from farm.errors import FarmError
 
 _ON_PROBATION = 8
@@ -48,7 +48,7 @@ class Streaks:
             raise self._error(f"{longest} runs in a row failed")
 
     def ended(self) -> None:
-        if self._any_failed and not self._ledger.outputs.names:
+        if self._any_failed and not self._ledger.own_outputs():
             raise self._error("Every run failed")
 
     def _implausible(self, streak: int) -> float:
@@ -60,13 +60,14 @@ class Streaks:
     def _error(self, what: str) -> FarmError:
         ledger = self._ledger
         failure = ledger.failures[-1]
-        point = ledger.points["values"][ledger.runs["point"][failure["run"]]]
-        retry = ", with retry to redo them" if ledger.outputs.names else ""
+        given = ledger.arguments(ledger.runs["point"][[failure["run"]]])
+        point = {name: given[name][0] for name in ledger.experiment.region.names}
+        retry = ", with retry to redo them" if ledger.own_outputs() else ""
         hint = ""
         if re.search("'float' object cannot be interpreted|not float", failure["message"]):
             hint = "\n\nA range gives floats. For whole numbers, use Integer, or integer = true."
         return FarmError(
             f"{what}, so the experiment has stopped.\nMend the cause and start it again{retry}. "
-            f"Run {failure['run']} {named(ledger.experiment.region, point)} ended so:"
+            f"Run {failure['run']} ({spelt(point)}) ended so:"
             f"\n\n{failure['message']}{hint}"
         )

@@ -17,7 +17,7 @@ import cloudpickle
 
 from farm import _siblings
 from farm.core.names import beside
-from farm.engine.model.calling import Objects, check_signature
+from farm.engine.model.calling import Objects, check_signature, defaults
 from farm.engine.model.loading import load
 from farm.engine.model.parcel import Parcel, cached, code_with_source
 from farm.engine.model.sources import Sources, code_text, digest, own_file, own_roots, plain_text
@@ -74,6 +74,11 @@ class Model:
             self.function = dataclasses.replace(command, keep=keep)
         else:
             check_signature(self.function, self.name, list(point))
+
+    def defaults(self) -> dict[str, Any]:
+        """What the model takes for each factor that it can do without."""
+        given = {} if self._command else defaults(self.function)
+        return {name: value for name, value in given.items() if name not in ("rng", "seed")}
 
     def record(self, store: Path) -> dict[str, Any]:
         """What the store keeps: who the model is, and how to find it from the store's place."""

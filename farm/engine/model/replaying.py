@@ -12,6 +12,7 @@ from farm._siblings import designs
 from farm.common.text import listed
 from farm.core.ledger import UNKNOWN_SEED, Ledger
 from farm.core.outcome import OK, Series, Value
+from farm.core.span import Span
 from farm.engine.model.calling import Caller, Objects
 from farm.engine.model.model import Model
 from farm.errors import InputError, users_input
@@ -28,13 +29,12 @@ def replay_run(
     if not 0 <= run < len(ledger.runs):
         raise InputError(f"{store} has no run {run}. It has {len(ledger.runs):,}, numbered from 0.")
     model = Model(given) if given else Model.from_record(ledger.experiment.model, store)
-    region = ledger.experiment.region
     point, seed = ledger.runs["point"][[run]], int(ledger.runs["seed"][run])
     if seed == UNKNOWN_SEED:
         raise InputError(f"Run {run} was taken over without its seed, so it cannot be done again.")
-    columns = region.arguments(ledger.points["values"][point], labels=True)
+    columns = ledger.arguments(point)
     values = {name: column[0] for name, column in columns.items()}
-    caller = Caller(model.function, _objects(region, values, factors))
+    caller = Caller(model.function, _objects(ledger.region, values, factors))
     with chdir(model.folder):
         outputs = caller.call(values, seed)
     if differences := _differences(ledger, run, outputs):
@@ -53,7 +53,7 @@ def replay_run(
 
 
 def _objects(
-    stored: "designs.Region", values: Mapping[str, Any], factors: Mapping[str, Any]
+    stored: "designs.Region | Span", values: Mapping[str, Any], factors: Mapping[str, Any]
 ) -> Objects:
     """The store's own, and in place of those that it could not keep, the user's."""
     with users_input():
@@ -61,7 +61,7 @@ def _objects(
     objects = dict(stored.objects)
     for name in stored.absent():
         objects[name] = {**objects[name], **given.get(name, {})}
-        wanted = objects[name].get(values[name])
+        wanted = objects[name].get(values.get(name))
         if designs.Region({name: [wanted]}).absent():
             raise InputError(
                 f'In this run "{name}" was {values[name]}, which a store cannot keep. '
