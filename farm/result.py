@@ -10,9 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from farm import strategies
-from farm.common.rows import Floats
-from farm.core.caveats import caveat
-from farm.core.fitting import expected, kriging_for
+from farm.core.fitting import kriging_for
 from farm.core.history import History
 from farm.core.ledger import Ledger
 from farm.core.outcome import STATUSES
@@ -161,14 +159,25 @@ class Result:
                 labels = pd.Index([str(level) for level in self.factors[factor].levels])
                 if labels.is_unique:
                     frame[factor] = pd.Categorical.from_codes(points[:, j].astype(int), labels)
-            self._metamodels[name] = kriging_for(history.region).fit(frame, values)
+            self._metamodels[name] = kriging_for(history, name).fit(frame, values)
         return self._metamodels[name]
 
     def predict(
-        self, points: "Mapping[str, Any] | pd.DataFrame", output: str | None = None
+        self,
+        points: "Mapping[str, Any] | pd.DataFrame",
+        output: str | None = None,
+        *,
+        confidence: float | None = None,
     ) -> "xr.Dataset":
-        """Each output's expected value, and its standard error as `<output>_sd`, for each row."""
+        """Each output's expected value, and its standard error as `<output>_sd`, for each row.
+
+        A `confidence`, such as 0.95, adds the ends of an interval for the expected value as
+        `<output>_low` and `<output>_high`. It keeps within what the output can be, so it need not
+        be symmetric.
+        """
         import xarray as xr
+
+        from farm.core.prediction import predict, predict_constant
 
         history = self.history
         region = history.region
@@ -184,11 +193,20 @@ class Result:
             )
         variables: dict[str, Any] = {}
         for name in [first] if output else history.outputs:
-            mean, sd, warning = self._predict(name, values)
+            if region.k:
+                columns, warning = predict(history, self.metamodel(name), name, values, confidence)
+            else:
+                columns, warning = predict_constant(history, name, len(values), confidence)
             if warning:
                 warnings.warn(f'Predictions of "{name}": {warning}', stacklevel=2)
-            variables[name] = ("point", mean, {"warning": warning} if warning else {})
-            variables[f"{name}_sd"] = ("point", sd)
+            for suffix, column in columns.items():
+                if name + suffix in (*variables, *region.names):
+                    raise InputError(
+                        f'"{name}{suffix}" names both an end of an interval and an output or a '
+                        "factor. Ask for one output at a time, or rename it."
+                    )
+                said = {"warning": warning} if warning and not suffix else {}
+                variables[name + suffix] = ("point", column, said)
         decoded = region.decode(values)
         return xr.Dataset(variables, {name: ("point", decoded[name]) for name in region.names})
 
@@ -213,16 +231,6 @@ class Result:
         """The seeds that simfarm would give are not those of runs that were done elsewhere."""
         own = "seed" in (*self.factors, *self.history.values)
         return [] if self.ledger.events or own else ["seed"]
-
-    def _predict(self, output: str, values: Floats) -> tuple[Floats, Floats, str | None]:
-        history = self.history
-        if not history.region.k:
-            summary = history.summary(output)
-            mean, sd = summary.mean, summary.standard_error
-            return mean.repeat(len(values)), sd.repeat(len(values)), None
-        metamodel = self.metamodel(output)
-        warning = caveat(history, output) or metamodel.validate().warning
-        return *expected(history, metamodel, output, values), warning
 
 
 def open_store(store: str | os.PathLike[str]) -> Result:

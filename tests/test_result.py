@@ -138,6 +138,8 @@ def test_a_table_gives_what_its_store_gives(result):
 
 
 def test_the_metamodel_takes_booleans_in_whichever_order_they_were_listed():
-    result = drive(lambda on: 5.0 * on, {"on": [True, False]}, farm.Fixed("factorial"))
+    result = drive(
+        lambda on: 5.0 * on, {"on": [True, False]}, farm.Fixed("factorial", replicates=3)
+    )
     predicted = result.metamodel().predict(pd.DataFrame({"on": [False, True]}))
     np.testing.assert_allclose(predicted, [0, 5], atol=1e-3)

@@ -81,8 +81,8 @@ def interactions(
 class _Surface:
     def __init__(self, data: Data, confidence: float) -> None:
         data.need_factors()
-        self.z = stats.norm.isf(risk(confidence) / 2)
-        self.widening = half_width(1.0, BLOCKS - 1, risk(confidence)) / self.z
+        self.confidence, z = confidence, stats.norm.isf(risk(confidence) / 2)
+        self.widening = half_width(1.0, BLOCKS - 1, risk(confidence)) / z
         self.region, self.metamodel = data.region, data.result.metamodel(data.output)
         self.shared = shared_noise(data.history, self.metamodel, data.output)
         rng = np.random.default_rng(0)
@@ -115,7 +115,10 @@ class _Surface:
         if self.shared:
             own += self.shared * float(self.metamodel.noise(points[:_FOR_VARIANCE]).mean())
         mean, se = float(values.mean()), float(np.sqrt(own + self.widening**2 * integration))
-        return mean, se, mean - self.z * se, mean + self.z * se
+        support = self.metamodel.support_
+        middle = support.clip(np.array([mean]))
+        low, high = support.interval(middle, np.array([se]), self.confidence)
+        return middle.item(), se, low.item(), high.item()
 
 
 def _chosen(data: Data, factors: Sequence[str] | None, count: int) -> list[int]:

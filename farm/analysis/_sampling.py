@@ -7,9 +7,11 @@ from farm._siblings import designs
 from farm.analysis._data import Data
 from farm.common.rows import Floats
 from farm.core.caveats import caveat
+from farm.core.success import SuccessMap
 
 BLOCKS = 8
 """An integral's own error is judged from this many consecutive blocks of its points."""
+_PROBES, _NOTABLE = 512, 0.02  # points by which the part where runs fail is measured; a share
 
 
 def feasible_samples(
@@ -35,6 +37,12 @@ def metamodel_warnings(data: Data) -> list[str]:
     """What a reader should know before relying on the metamodel."""
     region, points = data.region, data.points[:5000]
     notes = [data.result.metamodel(data.output).validate().warning or ""]
+    success = SuccessMap(data.history, data.history.summary(data.output).n)
+    if (share := success.failing(region.sample(_PROBES, 0)).mean()) > _NOTABLE:
+        notes.append(
+            f"Runs fail in about {share:.0%} of the region. There these figures rest on the "
+            "metamodel's extrapolation: rule that part out with a constraint."
+        )
     varies = np.ptp(data.points, axis=0) > 0
     if not varies.all():
         notes.append(f'"{region.names[varies.argmin()]}" has not varied, so its effect is unknown.')

@@ -10,21 +10,23 @@ from farm.analysis._data import Data, Source
 from farm.common.answer import Answer
 from farm.common.rows import Floats, Ints
 from farm.common.text import counted, percent
+from farm.core.bounds import mean_intervals
 from farm.errors import InputError
 from farm.stats.sample import Sample
-from farm.stats.student import interval, risk
+from farm.stats.student import risk
 
 
 def means(result: Source, output: str | None = None, *, confidence: float = 0.95) -> Answer:
-    """Each point's mean, with Student's interval; Clopper and Pearson's if runs give 0 or 1."""
+    """Each point's mean, with Student's interval; Clopper and Pearson's if runs give 0 or 1.
+
+    An interval keeps within the values that the output can take. Where a random output's runs all
+    agree, it allows for values that they have not shown.
+    """
     data, alpha = Data(result, output), risk(confidence)
     sample, history = data.sample, data.history
     n = sample.count.astype(int)
-    ends = interval(sample.mean, sample.summary.standard_error, n - 1, alpha)
-    if sample.pure_freedom and np.isin(sample.value, (0, 1)).all():
-        ones = sample.total(sample.value)
-        ends["low"] = np.where(ones > 0, stats.beta.ppf(alpha / 2, ones, n - ones + 1), 0.0)
-        ends["high"] = np.where(ones < n, stats.beta.isf(alpha / 2, ones + 1, n - ones), 1.0)
+    low, high = (end[data.numbers] for end in mean_intervals(history, data.output, alpha))
+    ends = {"se": sample.summary.standard_error, "low": low, "high": high}
     failed = history.count(history.finished.point)[data.numbers] - n
     table = data.by_point({"n_ok": n, "n_failed": failed, "mean": sample.mean, **ends})
     title = f"Mean of {data.output} at each point, with {percent(confidence)} intervals"

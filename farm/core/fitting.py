@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from farm._siblings import designs
 from farm.common.rows import Floats
 from farm.core.history import History
 
@@ -12,12 +11,18 @@ if TYPE_CHECKING:
     from farm.metamodels.kriging import Kriging
 
 
-def kriging_for(region: "designs.Region", **settings: Any) -> "Kriging":
-    """An unfitted metamodel that knows the region's scales and categorical factors."""
+def kriging_for(history: History, output: str, **settings: Any) -> "Kriging":
+    """An unfitted metamodel that knows the region's scales and the output's stated bounds."""
+    from farm.core.bounds import stated_bounds
     from farm.metamodels.kriging import Kriging
 
+    region, ends = history.region, stated_bounds(history, output)
     return Kriging(
-        categorical=region.categorical, log=region.logarithmic, bounds=region.bounds, **settings
+        categorical=region.categorical,
+        log=region.logarithmic,
+        bounds=region.bounds,
+        support=None if ends == (None, None) else ends,
+        **settings,
     )
 
 

@@ -27,7 +27,9 @@ class Points:
     mean: Floats
     count: Floats
     scatter: Floats  # sum of the squared deviations of the replicates from their mean
+    fourth: Floats  # and of their fourth powers
     row: Ints  # a row of X at each point
+    known: Floats  # the variance of a mean that came with its standard error; NaN for runs
 
     @classmethod
     def gather(cls, unit: Floats, y: Floats) -> tuple[Self, Ints]:
@@ -44,24 +46,58 @@ class Points:
         count = np.bincount(point).astype(float)
         excess = y - y[first][point]  # so that equal replicates give their value exactly
         shift = np.bincount(point, excess) / count
-        scatter = np.bincount(point, (excess - shift[point]) ** 2).astype(float)
+        scatter, fourth = (np.bincount(point, (excess - shift[point]) ** p) * 1.0 for p in (2, 4))
         of_run = np.empty_like(point)
         of_run[order] = point
-        return cls(unit[order[first]], y[first] + shift, count, scatter, order[first]), of_run
+        rows, unknown = order[first], np.full(len(count), np.nan)
+        return cls(unit[rows], y[first] + shift, count, scatter, fourth, rows, unknown), of_run
+
+    @classmethod
+    def with_means(cls, unit: Floats, y: Floats, error: Floats) -> tuple[Self, Ints]:
+        """The same, where each row that has a standard `error` is a mean, and a point by itself."""
+        runs, means = np.flatnonzero(np.isnan(error)), np.flatnonzero(~np.isnan(error))
+        means = means[np.lexsort((error[means], y[means], *unit[means].T[::-1]))]
+        one = np.ones(len(means))
+        columns: list[Any] = [
+            unit[means],
+            y[means],
+            one,
+            0 * one,
+            0 * one,
+            means,
+            error[means] ** 2,
+        ]
+        of_row = np.empty(len(y), dtype=np.intp)
+        of_row[means] = np.arange(len(means))
+        if len(runs):
+            points, of_run = cls.gather(unit[runs], y[runs])
+            of_row[runs] = len(means) + of_run
+            others = vars(replace(points, row=runs[points.row])).values()
+            columns = [np.concatenate(pair) for pair in zip(columns, others, strict=True)]
+        return cls(*columns), of_row
 
     def __len__(self) -> int:
         return len(self.mean)
 
-    def coarsened(self, relative: bool) -> Self:
-        """To about seven digits: of their range, or if `relative` of the means themselves.
+    def take(self, rows: Ints) -> Self:
+        return replace(self, **{name: column[rows] for name, column in vars(self).items()})
+
+    def coarsened(self) -> Self:
+        """To about seven digits of their range.
 
         A search magnifies the rounding errors that a change of units brings. On these points it
         takes the very same steps.
         """
-        mean = np.exp(coarsen(np.log(self.mean))) if relative else coarsen(self.mean)
         spread = np.exp(10 * coarsen(np.log(np.maximum(self.scatter, ROUNDING)) / 10))
         scatter = np.where(self.scatter > ROUNDING, spread, 0.0)
-        return replace(self, unit=coarsen(self.unit), mean=mean, scatter=scatter)
+        fourth = coarsen(self.fourth / np.maximum(self.scatter, ROUNDING) ** 2) * scatter**2
+        return replace(
+            self, unit=coarsen(self.unit), mean=coarsen(self.mean), scatter=scatter, fourth=fourth
+        )
+
+    @property
+    def replicates_differ(self) -> bool:
+        return bool(self.scatter.max() > ROUNDING)
 
     def noise_of_means(self) -> Floats:
         """From the replicates alone. One pooled degree of freedom serves points that have none."""

@@ -1,6 +1,7 @@
 """The variance of a Kriging prediction, with the error in its hyperparameters counted."""
 
 import copy
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,6 @@ from farm.common.rows import Floats, Ints
 from farm.errors import InputError
 from farm.metamodels._columns import read_outputs, take_rows
 from farm.metamodels._points import gather_runs
-from farm.metamodels._process import factorise, solve_lower
 from farm.metamodels.kriging import Kriging
 
 __all__ = ["parametric_variance", "resampled_variance"]
@@ -33,32 +33,14 @@ def parametric_variance(
         raise InputError("The parametric bootstrap needs a Kriging. Use resampled_variance.")
     _check(resamples)
     rng = np.random.default_rng(rng)
-    fitted = clone(metamodel).fit(X, y)
-    (unit, basis), (new_unit, new_basis) = fitted._locate(X), fitted._locate(at)
-    if fitted._ensemble is None:
-        return np.zeros(len(new_unit))
-    lead = fitted._ensemble.members[0]
-    process, origin, scale = lead.process, fitted.parameters_["origin"], fitted.parameters_["scale"]
-    unit, first, of_run = np.unique(unit.round(9), axis=0, return_index=True, return_inverse=True)
-    (x, features), (new_x, new_features) = process.embed(unit), process.embed(new_unit)
-    root = factorise(process.stationary(x, x) + features @ features.T, np.zeros(len(x)))
-    explained = solve_lower(root, process.stationary(x, new_x) + features @ new_features.T).T
-    left = process.variance + (new_features**2).sum(axis=1) - (explained**2).sum(axis=1)
-    left = np.maximum(left, 0.0)
+    # Drawn surfaces know no bounds, so neither may the refits.
+    fitted = clone(metamodel).set_params(support=(-np.inf, np.inf)).fit(X, y)
+    total = np.zeros(len(fitted.predict(at)))
     run_sd = np.sqrt(fitted.noise(X))
-
-    total = np.zeros(len(new_x))
-    for _ in range(resamples):
-        shocks = rng.standard_normal(len(x))
-        z = basis[first] @ lead.trend + root @ shocks
-        runs = origin + scale * process.transform.invert(z)[of_run]
-        runs += run_sd * rng.standard_normal(len(runs))
-        # Given the draw at the points, the surface elsewhere is normal: no need to draw it.
-        centre = new_basis @ lead.trend + explained @ shocks
-        miss = (
-            _refit(fitted, X, runs).predict(at) - origin - scale * process.transform.invert(centre)
-        )
-        total += miss**2 + (scale * process.transform.stretch(centre, left)) ** 2 * left
+    surfaces = fitted._prior_surfaces(X, at, rng)
+    for at_runs, truth, left in islice(surfaces, resamples):
+        runs = at_runs + run_sd * rng.standard_normal(len(at_runs))
+        total += (_refit(fitted, X, runs).predict(at) - truth) ** 2 + left
     return total / resamples
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.stats import chi2, norm
+from scipy.stats import chi2
 from sklearn.base import clone
 
 from farm.common.rows import Floats, Ints
@@ -14,6 +14,13 @@ from farm.metamodels._columns import take_rows
 from farm.metamodels._points import gather_runs
 
 __all__ = ["Validation", "holdout", "leave_one_out"]
+
+# When a metamodel is warned of.
+_FEWEST = 4  # points, without which there is no judging
+_MOST_MISSED = 0.5  # share of the surface's variance
+_LITTLE, _PERFECT = 0.2, 0.9999  # values of Q²; above the second, misses are too small to matter
+_FAR, _MOST_FAR = 3, 0.1  # standard errors, and the share of left-out points that may miss by more
+_MISFIT, _BY_CHANCE = 4, 0.01  # the same for the points that the metamodel has seen
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -26,6 +33,8 @@ class Validation:
         predicted: the prediction of that mean.
         std: the standard error of the prediction, if the metamodel gives one.
         noise: the variance of the observed mean; 0 where it is not known.
+        misfit: at well-replicated points, the observed mean less the fit that has seen it, in
+            standard errors; NaN elsewhere. Only Kriging gives it.
     """
 
     rows: Ints
@@ -33,6 +42,7 @@ class Validation:
     predicted: Floats
     std: Floats | None
     noise: Floats
+    misfit: Floats | None = field(default=None, kw_only=True)
     residuals: Floats = field(init=False)
 
     def __post_init__(self) -> None:
@@ -87,31 +97,74 @@ class Validation:
         """A sentence on what is wrong if the metamodel validates badly, else None."""
         n = len(self.observed)
         if n > 1 and np.ptp(self.observed) == 0 and self.q_squared == 1:
-            return None
-        if n < 4:
+            return self._unseen()
+        if n < _FEWEST:
             return f"{n} point{'s are' if n > 1 else ' is'} too few to validate the metamodel."
+        return self._fault() or self._only_noise()
+
+    @property
+    def faulty(self) -> bool:
+        """Whether the metamodel is wrong, and not merely short of anything to explain."""
+        return len(self.observed) < _FEWEST or self._fault() is not None
+
+    def _fault(self) -> str | None:
+        return self._misses_own_points() or self._predicts_badly() or self._overconfident()
+
+    def _unseen(self) -> str | None:
+        if self.std is None or not self.std.any() or self.observed[0] not in (0, 1):
+            return None
+        return (
+            f"Every run gave {self.observed[0]:g}, so a rare event may have gone unseen. Add runs, "
+            "or widen the ranges toward where it would happen."
+        )
+
+    def _misses_own_points(self) -> str | None:
+        misfit = np.zeros(0) if self.misfit is None else self.misfit[np.isfinite(self.misfit)]
+        missed = int((np.abs(misfit) > _MISFIT).sum())
+        if missed <= _BY_CHANCE * len(misfit) or self.q_squared > _PERFECT:
+            return None
+        return (
+            f"The metamodel misses the mean of {missed} of its {len(misfit)} well-replicated "
+            f"points by over {_MISFIT} standard errors, so the surface has features that it cannot "
+            "follow. Rely on those points' own means, and add points around them."
+        )
+
+    def _predicts_badly(self) -> str | None:
         noise, spread = float(self.noise.mean()), float(self.observed.var())
         # Uneven noise leaves the mean square with fewer degrees of freedom than points.
-        freedom = self.noise.sum() ** 2 / (self.noise**2).sum() if noise else n
+        freedom = self.noise.sum() ** 2 / (self.noise**2).sum() if noise else len(self.noise)
         chance = noise * chi2.ppf(0.95, freedom) / freedom
-        if self.eimse > chance and self.eimse - noise > 0.5 * (spread - noise):
+        if self.eimse > chance and self.eimse - noise > _MOST_MISSED * (spread - noise):
             return (
                 f"The metamodel predicts unseen points badly (Q² = {self.q_squared:.2f}), and "
                 "noise does not explain that. Add points before you rely on it."
             )
-        if self.q_squared < 0.2:
+        return None
+
+    def _only_noise(self) -> str | None:
+        # Many single runs pin a surface well, though it explains little of any one of them.
+        resolved = (
+            self.std is not None
+            and self.q_squared > 0
+            and np.mean(self.std**2) < _MOST_MISSED * self.predicted.var()
+        )
+        if self.q_squared < _LITTLE and not resolved:
             return (
                 f"The metamodel finds little but noise (Q² = {self.q_squared:.2f}): the factors "
-                "have no clear effect, or one that these runs cannot resolve. Add replicates and "
-                "points."
-            )
-        far = int((np.abs(self.standardised) > norm.isf(0.0015)).sum())
-        if far > max(2, 0.1 * n) and self.q_squared < 0.9999:
-            return (
-                f"The metamodel's standard errors are too small: {far} of {n} unseen points lie "
-                "more than 3 of them from their prediction. Do not rely on its intervals."
+                "have no clear effect, or one that these runs cannot resolve. Add runs; if the "
+                "model is deterministic, repeat a few points to show that."
             )
         return None
+
+    def _overconfident(self) -> str | None:
+        n, far = len(self.observed), int((np.abs(self.standardised) > _FAR).sum())
+        if far <= max(2, _MOST_FAR * n) or self.q_squared > _PERFECT:
+            return None
+        return (
+            f"The metamodel's standard errors are too small: {far} of {n} unseen points lie more "
+            f"than {_FAR} of them from their prediction. Add points before you rely on its "
+            "intervals."
+        )
 
     def __repr__(self) -> str:
         text = (

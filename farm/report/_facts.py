@@ -11,12 +11,11 @@ import numpy as np
 
 from farm._siblings import designs
 from farm.common.rows import Floats, Ints
+from farm.core.bounds import mean_intervals
 from farm.core.caveats import caveat
 from farm.core.strategy import Spread
 from farm.errors import InputError
 from farm.result import Result
-from farm.stats.sample import Summary
-from farm.stats.student import half_width
 
 if TYPE_CHECKING:
     from farm.metamodels.kriging import Kriging
@@ -29,7 +28,7 @@ MOST_DRAWN = 3000
 MOST_KRIGED = 60
 """The factors beyond which a report turns from Kriging to a polynomial."""
 MOST_SCENARIOS = 40
-Z95 = 1.959964
+CONFIDENCE = 0.95
 
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
@@ -78,15 +77,12 @@ class Means:
     n: Ints
     mean: Floats
     variance: Floats
+    low: Floats
+    high: Floats
+    """The ends of each mean's 95% interval; NaN for a single run."""
 
     def __len__(self) -> int:
         return len(self.point)
-
-    @property
-    def half_width(self) -> Floats:
-        """Of each mean's 95% interval; NaN for a single run."""
-        summary = Summary(self.n, self.mean, self.variance)
-        return half_width(summary.standard_error, self.n - 1, 0.05)
 
     def take(self, rows: Any) -> "Means":
         return Means(*(column[rows] for column in vars(self).values()))
@@ -97,7 +93,8 @@ def point_means(result: Result, output: str) -> Means:
     summary = result.history.summary(output)
     point = np.flatnonzero(summary.n)
     n, mean, variance = summary.n[point], summary.mean[point], summary.variance[point]
-    return Means(point, result.history.points[point], n, mean, variance)
+    low, high = (end[point] for end in mean_intervals(result.history, output, 1 - CONFIDENCE))
+    return Means(point, result.history.points[point], n, mean, variance, low, high)
 
 
 def some(count: int, most: int = MOST_DRAWN) -> Ints:

@@ -1,15 +1,17 @@
 """Where in the region the figures ask the metamodel for predictions."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from farm._siblings import designs
 from farm.common.rows import Floats
 from farm.core.fitting import expected
+from farm.core.success import SuccessMap
 from farm.errors import InputError, suggest, users_input
-from farm.report._facts import covered, fitted_part, kriging, point_means, some
+from farm.report._facts import CONFIDENCE, covered, fitted_part, kriging, once, point_means, some
 from farm.result import Result
 
 MOST_LEVELS = 25
@@ -43,13 +45,13 @@ def steps(result: Result, column: int, count: int) -> Floats:
 def anchor(result: Result, output: str, at: Mapping[str, Any] | None = None) -> Floats:
     """The point that slices pass through: the middle of the region, but for what `at` says.
 
-    If the constraints forbid the middle, the nearest point that was run stands in.
+    If the middle is forbidden, or runs fail there, the nearest point that was run stands in.
     """
     region = result.history.region
     thirds = [steps(result, j, 3) for j in range(region.k)]
     point = np.array([[each[(len(each) - 1) // 2] for each in thirds]])
     point[:, region.categorical] = 0
-    if not region.feasible(point)[0]:
+    if not shown(result, output, point)[0]:
         run = point_means(result, output).values
         run = run[some(len(run))]
         distance = np.square(region.unscale(run) - region.unscale(point)).sum(axis=1)
@@ -69,20 +71,49 @@ def lattice(point: Floats, columns: Sequence[int], values: Sequence[Floats]) -> 
     return grid
 
 
-def predict(result: Result, output: str, grid: Floats) -> tuple[Floats, Floats]:
-    """The mean and its standard error over a lattice; NaN where the constraints rule it out."""
+class Band(NamedTuple):
+    """The expected output, its standard error, and the ends of its 95% interval."""
+
+    mean: Floats
+    sd: Floats
+    low: Floats
+    high: Floats
+
+
+def predict(result: Result, output: str, grid: Floats) -> Band:
+    """Over a lattice; NaN where the constraints rule a point out, or runs fail."""
     rows = grid.reshape(-1, grid.shape[-1])
-    allowed = result.history.region.feasible(rows)
-    found = np.full((2, len(rows)), np.nan)
+    allowed = shown(result, output, rows)
+    found = np.full((len(Band._fields), len(rows)), np.nan)
     if allowed.any():
         metamodel = kriging(result, output)[0]
-        found[:, allowed] = expected(fitted_part(result).history, metamodel, output, rows[allowed])
-    mean, sd = found.reshape(2, *grid.shape[:-1])
-    return mean, sd
+        mean, sd = expected(fitted_part(result).history, metamodel, output, rows[allowed])
+        found[:, allowed] = mean, sd, *metamodel.support_.interval(mean, sd, CONFIDENCE)
+    return Band(*found.reshape(-1, *grid.shape[:-1]))
+
+
+def shown(result: Result, output: str, rows: Floats) -> NDArray[np.bool_]:
+    """The points at which a figure shows the metamodel."""
+    return result.history.region.feasible(rows) & ~_success(result, output).failing(rows)
+
+
+def blanks(result: Result, output: str, grid: Floats) -> str:
+    """The sentence on why a part of a lattice is blank, with a leading space."""
+    rows = grid.reshape(-1, grid.shape[-1])
+    feasible = result.history.region.feasible(rows)
+    if (feasible & ~shown(result, output, rows)).any():
+        ruled_out = "" if feasible.all() else ", or the constraints rule it out"
+        return f" In the blank part runs fail{ruled_out}."
+    return "" if feasible.all() else " The constraints rule out the blank part."
+
+
+@once
+def _success(result: Result, output: str) -> SuccessMap:
+    return SuccessMap(result.history, result.history.summary(output).n)
 
 
 def run_sd(result: Result, output: str, grid: Floats) -> Floats:
     """The standard deviation of one run over a lattice, with NaN as in `predict`."""
     rows = grid.reshape(-1, grid.shape[-1])
     sd = np.sqrt(kriging(result, output)[0].noise(rows))
-    return np.where(result.history.region.feasible(rows), sd, np.nan).reshape(grid.shape[:-1])
+    return np.where(shown(result, output, rows), sd, np.nan).reshape(grid.shape[:-1])

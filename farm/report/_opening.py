@@ -117,7 +117,12 @@ def _answer(result: Result, output: str) -> Finding:
     if len(means) == 1:
         return Finding(_one_point(result, output))
     if not facts.varies(result, output):
-        return Finding(f"The mean of {output} is {number(means.mean[0], 6)} at every point.")
+        text = f"The mean of {output} is {number(means.mean[0], 6)} at every point."
+        if means.mean[0] in (0, 1):
+            text += (
+                f" An event too rare to show in {counted(int(means.n.sum()), 'run')} is possible."
+            )
+        return Finding(text)
     compared = [_extremes(result, output)] if facts.compares(result, output) else []
     kriged = not facts.why_no_kriging(result, output)
     try:
@@ -177,7 +182,7 @@ def _extremes(result: Result, output: str) -> str:
         ("max", "highest", means.mean.argmax()),
     ]:
         where = points_text(result, means.values[[row]], varied)[0]
-        size = estimate(means.mean[row], means.half_width[row])
+        size = estimate(means.mean[row], means.low[row], means.high[row])
         text = f"The {word} mean of {output} is {size}, at {where}"
         if means.n.min() > 1 and len(means) <= facts.MOST_DRAWN:
             rivals = int(analysis.contenders(result, output, goal=goal)["contender"].sum()) - 1

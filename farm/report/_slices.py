@@ -58,7 +58,7 @@ def sliding(result: Result, output: str) -> tuple[go.Figure, dict[str, Any]]:
     columns, values = _allot(result, output, cells)
     point = grids.anchor(result, output)
     grid = grids.lattice(point, columns, values)
-    mean, sd = grids.predict(result, output, grid)
+    mean, _, low, high = grids.predict(result, output, grid)
     facts.need(np.isfinite(mean).mean() > 0.01, "The constraints leave too little to slice.")
 
     offsets = [
@@ -70,6 +70,7 @@ def sliding(result: Result, output: str) -> tuple[go.Figure, dict[str, Any]]:
     note = "Each panel varies one factor and holds the others where their sliders are."
     if held := region.k - len(columns):
         note += f" These {len(columns)} matter most; the other {held:,} stay at their middle."
+    note += grids.blanks(result, output, grid)
     figure = _draw(result, output, columns, values, grid[start], note)
     # One scale for nearly all settings lets the eye compare them. The rest stretch it.
     figure.update_yaxes(autorangeoptions_include=np.nanquantile(mean, [0.03, 0.97]).tolist())
@@ -83,7 +84,7 @@ def sliding(result: Result, output: str) -> tuple[go.Figure, dict[str, Any]]:
         }
         for j, each, place in zip(columns, values, start, strict=True)
     ]
-    table = {"mean": _pack(mean), "half": _pack(facts.Z95 * sd)}
+    table = {"mean": _pack(mean), "low": _pack(low), "high": _pack(high)}
     return figure, {"output": output, "sliders": sliders, **table}
 
 
@@ -127,20 +128,20 @@ def _draw(
 ) -> go.Figure:
     """Three traces a panel, which the page's script relies on: band, curve, and the point."""
     figure, places, height = style.panels(len(columns))
-    here = grids.predict(result, output, point[None])[0]
+    here = grids.predict(result, output, point[None]).mean
     drawn = 0
     for j, x, place in zip(columns, values, places, strict=True):
-        mean, sd = grids.predict(result, output, grids.lattice(point, [j], [x]))
+        mean, _, low, high = grids.predict(result, output, grids.lattice(point, [j], [x]))
         drawn += int(np.isfinite(mean).sum())
-        half, apart = facts.Z95 * sd, j in result.history.region.categorical
-        band = style.band(x, mean - half, mean + half, visible=not apart)
+        apart = j in result.history.region.categorical
+        band = style.band(x, low, high, visible=not apart)
         line = go.Scatter(
             x=x,
             y=mean,
             mode="markers" if apart else "lines+markers" if len(x) < 12 else "lines",
             marker={"color": style.BLUE, "size": 8 if apart else 4},
             line={"color": style.BLUE, "width": 2.5},
-            error_y=style.bars(half, style.BLUE) | {"visible": apart},
+            error_y=style.bars(high - mean, style.BLUE, mean - low) | {"visible": apart},
             hovertemplate="%{y} at %{x}<extra></extra>",
         )
         dot = go.Scatter(

@@ -17,6 +17,7 @@ from farm.report._words import levels, points_text
 from farm.result import Result
 
 _MOST_MEANS = 1000
+_BARRED = 4  # runs; the intervals of fewer are so wide that they would flatten the curve
 
 
 def curve(result: Result, output: str | None = None) -> go.Figure:
@@ -31,24 +32,24 @@ def curve(result: Result, output: str | None = None) -> go.Figure:
     every = facts.point_means(result, name)
     means = every.take(facts.some(len(every), _MOST_MEANS))
     x, point = grids.steps(result, column, 201), grids.anchor(result, name)
-    barred = len(means) <= 100 and bool((_interval(means) > 0).any())
+    barred = len(means) <= 100 and bool(((means.n >= _BARRED) & (means.high > means.low)).any())
     figure = go.Figure()
     for i, label in enumerate(levels(result, groups[0]) if groups else ["Metamodel"]):
         colour, label, point[groups] = style.PALETTE[i], style.plain(label, 30), i
-        mean, sd = grids.predict(result, name, grids.lattice(point, [column], [x]))
+        grid = grids.lattice(point, [column], [x])
+        mean, sd, low, high = grids.predict(result, name, grid)
         shared: dict[str, Any] = {"legendgroup": str(i) if groups else None}
-        low, high = mean - facts.Z95 * sd, mean + facts.Z95 * sd
         figure.add_trace(
             style.band(x, low, high, colour, name="95% band", showlegend=not groups, **shared)
         )
         figure.add_scatter(
             x=x,
             y=mean,
-            customdata=facts.Z95 * sd,
+            customdata=np.column_stack([low, high]),
             mode="lines",
             name=label,
             line={"color": colour, "width": 2.5},
-            hovertemplate="%{y} ± %{customdata:.2~g} at %{x}",
+            hovertemplate="%{y} (%{customdata[0]:.4~g} to %{customdata[1]:.4~g}) at %{x}",
             **shared,
         )
         here = means.take((means.values[:, groups] == i).all(axis=1))
@@ -57,7 +58,7 @@ def curve(result: Result, output: str | None = None) -> go.Figure:
             x=here.values[:, column],
             y=here.mean,
             customdata=here.n,
-            error_y=style.bars(_interval(here), ink) if barred else None,
+            error_y=_bars(here, ink) if barred else None,
             mode="markers",
             name="Mean of the runs at a point",
             showlegend=not groups,
@@ -91,6 +92,7 @@ def curve(result: Result, output: str | None = None) -> go.Figure:
         note += " Here the band is mostly thinner than the line."
     if barred:
         note += " A mean of four runs or more has its own 95% interval."
+    note += grids.blanks(result, name, grid)
     note += facts.sampling(len(every), _MOST_MEANS) + facts.thinning(result)
     title = f"How {name} depends on {result.history.region.names[column]}"
     return style.finish(figure, title, note, check.warning)
@@ -102,9 +104,9 @@ def has_curve(result: Result) -> bool:
     return len(facts.numeric(result)) == 1 and few
 
 
-def _interval(means: facts.Means) -> Floats:
-    """The intervals of two or three runs are so wide that they would flatten the curve."""
-    return np.where(means.n > 3, means.half_width, np.nan)
+def _bars(means: facts.Means, colour: str) -> dict[str, Any]:
+    mean = np.where(means.n >= _BARRED, means.mean, np.nan)
+    return style.bars(means.high - mean, colour, mean - means.low)
 
 
 def contours(
@@ -120,7 +122,7 @@ def contours(
     """
     name = result.history.output(output)
     plane = Plane(result, name, factors, at)
-    mean, sd = grids.predict(result, name, plane.grid)
+    mean, sd, *_ = grids.predict(result, name, plane.grid)
     figure = make_subplots(1, 2, horizontal_spacing=0.2)
     figure.add_trace(plane.map(mean, name, style.SCALE, x=0.405), 1, 1)
     figure.add_trace(plane.map(sd, "standard error", "Oranges", x=1.005), 1, 2)
@@ -148,7 +150,7 @@ def surface(
     """The metamodel as a landscape that can be turned. The arguments are those of `contours`."""
     name = result.history.output(output)
     plane = Plane(result, name, factors, at)
-    mean, _ = grids.predict(result, name, plane.grid)
+    mean = grids.predict(result, name, plane.grid).mean
     figure = go.Figure(
         go.Surface(
             x=plane.x,
@@ -212,10 +214,10 @@ class Plane:
             self.columns = sorted([j for j in ranking(result, output) if j in numeric][:2])
         point = grids.anchor(result, output, at)
         # The edge of a constraint is as ragged as the lattice is coarse.
-        count = 101 if region.constraints else 61
+        count = 101 if region.constraints or not result.history.ok.all() else 61
         self.x, self.y = (grids.steps(result, j, count) for j in self.columns)
         self.grid = grids.lattice(point, self.columns, [self.x, self.y])
-        allowed = region.feasible(self.grid.reshape(-1, region.k))
+        allowed = grids.shown(result, output, self.grid.reshape(-1, region.k))
         facts.need(allowed.mean() > 0.02, "The constraints leave too little of this plane to draw.")
         facts.need(min(len(self.x), len(self.y)) > 1, "A map needs two factors that have varied.")
         others = [j for j in range(region.k) if j not in self.columns]
@@ -223,7 +225,7 @@ class Plane:
         every = facts.point_means(result, output)
         self.means = every.take(facts.some(len(every), _MOST_MEANS))
         self.caveats = (
-            ("" if allowed.all() else " The constraints rule out the blank part.")
+            grids.blanks(result, output, self.grid)
             + ("" if others else facts.sampling(len(every), _MOST_MEANS))
             + facts.thinning(result)
         )

@@ -26,11 +26,15 @@ def digits_for(value: float, step: float) -> int:
     return min(max(math.floor(math.log10(abs(value))) - math.floor(math.log10(step)) + 2, 1), 15)
 
 
-def estimate(mean: float, half_width: float) -> str:
-    """A mean to the digits that its interval supports."""
-    if not half_width > 1e-9 * abs(mean):
+def estimate(mean: float, low: float, high: float) -> str:
+    """A mean to the digits that its interval supports, with the ends if it is lopsided."""
+    half = (high - low) / 2
+    if not half > 1e-9 * abs(mean):
         return number(mean, 6)
-    return f"{number(mean, digits_for(mean, half_width))} ± {number(half_width, 2)}"
+    middle, *ends = (number(each, digits_for(each, half)) for each in (mean, low, high))
+    if abs(mean - low - half) > 0.05 * half:
+        return f"{middle} ({ends[0]} to {ends[1]})"
+    return f"{middle} ± {number(half, 2)}"
 
 
 def rough_percent(share: float) -> str:

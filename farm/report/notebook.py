@@ -28,4 +28,4 @@ def _range(result: Result, output: str) -> str:
     means = point_means(result, output)
     if len(means) > 1:
         return f"{number(np.min(means.mean), 4)} to {number(np.max(means.mean), 4)}"
-    return estimate(means.mean[0], means.half_width[0]) if len(means) else "none"
+    return estimate(means.mean[0], means.low[0], means.high[0]) if len(means) else "none"

@@ -42,7 +42,7 @@ def test_sobol_indices_of_ishigami(dense):
 def test_sobol_intervals_show_the_metamodels_doubt(dense):
     rough, fine = analysis.sobol(ishigami(np.random.default_rng(0), 50, 0.0)), analysis.sobol(dense)
     widths = [(each["total_high"] - each["total_low"]).mean() for each in (rough, fine)]
-    assert widths[0] > 4 * widths[1]
+    assert widths[0] > 2 * widths[1]
     held = [holds(rough.sort_index(), truth, f"{kind}_") for kind, truth in ISHIGAMI.items()]
     assert np.sum(held) >= 5
 

@@ -9,15 +9,14 @@ import pytest
 
 from benchmarks.surfaces import SURFACES, probes
 from farm.errors import InputError
-from farm.metamodels import _ensemble, _search
-from farm.metamodels.kriging import Kriging
+from farm.metamodels.kriging import Kriging, _climbing, _conditioning
 
 
 @pytest.fixture
 def steps(monkeypatch):
     """A list that grows by one with each evaluation of the likelihood."""
-    calls, deviance = [], _search.deviance
-    monkeypatch.setattr(_search, "deviance", lambda *args: calls.append(1) or deviance(*args))
+    calls, deviance = [], _climbing.deviance
+    monkeypatch.setattr(_climbing, "deviance", lambda *args: calls.append(1) or deviance(*args))
     return calls
 
 
@@ -82,8 +81,8 @@ def test_nearest_neighbours_agree_with_the_exact_posterior(name, monkeypatch):
     mean, std = model.fit(X[:cut], y[:cut]).update(X, y).predict(at, return_std=True)
     eimse = model.validate().eimse
 
-    monkeypatch.setattr(_ensemble, "EXACT_POINTS", 100)
-    monkeypatch.setattr("farm.metamodels._vecchia._LANDMARKS", 80)
+    monkeypatch.setattr(_conditioning, "EXACT_POINTS", 100)
+    monkeypatch.setattr("farm.metamodels.kriging._vecchia._LANDMARKS", 80)
     near_mean, near_std = model.update(X, y).predict(at, return_std=True)
     assert 0 < np.sqrt(np.mean(((near_mean - mean) / std) ** 2)) < 0.35
     assert near_std == pytest.approx(std, rel=0.35)

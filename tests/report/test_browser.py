@@ -88,11 +88,11 @@ def test_a_slider_moves_the_curves_to_the_metamodels_predictions(page):
     first = cases.hostile().outputs[0]
     expected = cases.hostile().predict(setting, first)[first].values
     np.testing.assert_allclose(y, np.where(load < 0.9, expected, np.nan), atol=1e-3)
-    shown = float(re.search(r": (\S+) ±", card.locator(".prediction").inner_text())[1])
+    shown = float(re.search(r": (\S+) \(", card.locator(".prediction").inner_text())[1])
     assert shown == pytest.approx(3 * 0.5 / 0.9 + 3, abs=0.2)
 
     card.locator("input").nth(panel).press("End")
-    assert "rule out" in card.locator(".prediction").inner_text()
+    assert "rule it out" in card.locator(".prediction").inner_text()
 
 
 def test_users_text_stays_text(page):

@@ -17,11 +17,9 @@ def test_the_curve_and_its_band_are_the_predictions():
     result = cases.one_factor()
     figure = report.curve(result)
     line, band = trace(figure, "Metamodel"), trace(figure, "95% band")
-    predicted = result.predict({"load": line.x})
+    predicted = result.predict({"load": line.x}, confidence=0.95)
     np.testing.assert_allclose(line.y, predicted["wait"])
-    np.testing.assert_allclose(
-        band.y[: len(line.x)], predicted["wait"] + 1.96 * predicted["wait_sd"], 1e-4
-    )
+    np.testing.assert_allclose(band.y[: len(line.x)], predicted["wait_high"])
     np.testing.assert_allclose(figure.data[2].y, result.points["wait"])
     assert figure.layout.xaxis.title.text == "load (share)"
 

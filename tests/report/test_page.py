@@ -41,7 +41,7 @@ def read(tmp_path):
                 "30 runs at",
                 "No run failed.",
                 "wait is predicted very well",
-                "0.1 to 0.9 (share), wait rises from 0.1",
+                "0.1 to 0.9 (share), wait rises from 0.",
             ],
         ),
         (

@@ -19,8 +19,9 @@ def test_numbers(value, text):
 
 
 def test_a_mean_has_the_digits_that_its_interval_supports():
-    assert estimate(10000000.2341, 0.0123) == "10,000,000.234 ± 0.012"
-    assert estimate(3.14159, float("nan")) == "3.14159"
+    assert estimate(10000000.2341, 10000000.2218, 10000000.2464) == "10,000,000.234 ± 0.012"
+    assert estimate(3.14159, float("nan"), float("nan")) == "3.14159"
+    assert estimate(0.1, 0.0, 0.42) == "0.1 (0 to 0.42)"
 
 
 def test_a_share_is_never_rounded_to_all_or_nothing():

@@ -118,7 +118,7 @@ def test_a_used_up_region_stops_a_deterministic_model():
     factors = {"n": farm.Integer(1, 4), "kind": ["p", "q", "r"]}
     result = drive(lambda n, kind: n / 7 + ord(kind) / 3.1, factors, farm.Sequential(), budget=99)
     assert (result.stopped, result.points.sizes["point"]) == ("complete", 12)
-    assert result.runs.sizes["run"] <= 14
+    assert result.runs.sizes["run"] == 12 + 4  # so many repeats all agree by a chance of 1%
 
 
 def test_a_used_up_region_gets_replicates_where_they_help():
@@ -140,7 +140,7 @@ def test_with_nothing_to_vary_it_replicates_to_the_accuracy():
     result = drive(lambda rng: rng.normal(10, 2), {}, farm.Sequential(accuracy=0.01))
     assert result.stopped == "accuracy"
     assert result.runs.sizes["run"] == pytest.approx((2 / 0.1) ** 2, rel=0.25)
-    assert drive(lambda: np.pi, {}, farm.Sequential(), budget=50).runs.sizes["run"] == 2
+    assert drive(lambda: np.pi, {}, farm.Sequential(), budget=50).runs.sizes["run"] == 1 + 4
 
 
 def test_it_steers_away_from_failures():
@@ -172,9 +172,9 @@ def test_it_stops_at_an_accuracy_that_it_really_has_and_stays_stopped():
     assert drive(wave, LINE, strategy, after=result).runs.sizes["run"] == runs
 
 
-def test_a_constant_output_is_accurate_at_once():
-    result = drive(lambda x: 3.0, LINE, farm.Sequential(accuracy=0.01), budget=100)
-    assert result.stopped == "accuracy"
+def test_a_constant_output_soon_stops_but_is_never_called_accurate():
+    result = drive(lambda x: 3.7, LINE, farm.Sequential(accuracy=0.01), budget=100)
+    assert result.stopped == "complete"
     assert result.runs.sizes["run"] < 20
 
 

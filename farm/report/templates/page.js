@@ -8,7 +8,7 @@ const CONFIG = {
   showSendToCloud: false,
   modeBarButtonsToRemove: ["select2d", "lasso2d", "sendChartToCloud"],
 };
-const GAP = 65535; // in a table of predictions, where the constraints rule a point out
+const GAP = 65535; // in a table of predictions, where a point is ruled out or runs fail
 
 // A function from a cell's number to its value, or to null at a gap.
 function unpack({ low, step, codes }) {
@@ -20,16 +20,16 @@ function unpack({ low, step, codes }) {
 }
 
 // The outline of the band around a curve, in a piece for each stretch without a gap.
-function outline(xs, means, halves) {
+function outline(xs, lows, highs) {
   const x = [], y = [];
   let piece = [];
   for (let i = 0; i <= xs.length; i++) {
-    if (i < xs.length && means[i] !== null) {
+    if (i < xs.length && lows[i] !== null) {
       piece.push(i);
     } else if (piece.length) {
       const back = [...piece].reverse();
       x.push(...piece.map((j) => xs[j]), ...back.map((j) => xs[j]), null);
-      y.push(...piece.map((j) => means[j] + halves[j]), ...back.map((j) => means[j] - halves[j]), null);
+      y.push(...piece.map((j) => highs[j]), ...back.map((j) => lows[j]), null);
       piece = [];
     }
   }
@@ -37,39 +37,40 @@ function outline(xs, means, halves) {
 }
 
 // A prediction to the digits that its interval, and the table's own rounding, support.
-function spell(table, mean, half) {
-  if (mean === null) return "The constraints rule out this setting.";
-  const step = Math.max(half / 10, table.mean.step * 10);
+function spell(table, mean, low, high) {
+  if (mean === null) return "There is no prediction here: the constraints rule it out, or runs fail.";
+  const step = Math.max((high - low) / 20, table.mean.step * 10);
   const show = (value) => {
     const digits = Math.floor(Math.log10(Math.abs(value) || step)) - Math.floor(Math.log10(step)) + 1;
     return digits < 1 ? "0" : String(Number(value.toPrecision(Math.min(digits, 15))));
   };
-  return `Expected ${table.output} at this setting: ${show(mean)} ± ${Number(half.toPrecision(2))}`;
+  return `Expected ${table.output} at this setting: ${show(mean)} (${show(low)} to ${show(high)})`;
 }
 
 function connectSliders(plot, table) {
   const card = plot.parentElement;
   const inputs = [...card.querySelectorAll("input")];
-  const mean = unpack(table.mean), half = unpack(table.half);
+  const mean = unpack(table.mean), low = unpack(table.low), high = unpack(table.high);
   const strides = table.sliders.map((_, i) =>
     table.sliders.slice(i + 1).reduce((size, slider) => size * slider.values.length, 1));
 
   function update() {
     const places = inputs.map((input) => input.valueAsNumber);
     const here = places.reduce((cell, place, i) => cell + place * strides[i], 0);
-    const x = [], y = [], errors = [];
+    const x = [], y = [], above = [], below = [];
     table.sliders.forEach(({ values, labels }, i) => {
       const cells = values.map((_, place) => here + (place - places[i]) * strides[i]);
-      const means = cells.map(mean), halves = cells.map(half);
-      const [bandX, bandY] = outline(values, means, halves);
+      const means = cells.map(mean), lows = cells.map(low), highs = cells.map(high);
+      const [bandX, bandY] = outline(values, lows, highs);
       x.push(bandX, values, [values[places[i]]]);
       y.push(bandY, means, [mean(here)]);
-      errors.push(undefined, halves, undefined);
+      above.push(undefined, means.map((each, j) => highs[j] - each), undefined);
+      below.push(undefined, means.map((each, j) => each - lows[j]), undefined);
       card.querySelectorAll("output")[i].textContent = labels[places[i]];
       inputs[i].setAttribute("aria-valuetext", labels[places[i]]);
     });
-    card.querySelector(".prediction").textContent = spell(table, mean(here), half(here));
-    return Plotly.restyle(plot, { x, y, "error_y.array": errors });
+    card.querySelector(".prediction").textContent = spell(table, mean(here), low(here), high(here));
+    return Plotly.restyle(plot, { x, y, "error_y.array": above, "error_y.arrayminus": below });
   }
   for (const input of inputs) input.oninput = update;
   return update();

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from farm.common.rows import Floats, distinct_rows
@@ -14,6 +15,7 @@ from farm.core.history import History
 from farm.core.strategy import Conclusion
 from farm.core.wording import by_factors, failures, named, plain
 from farm.stats.student import half_width
+from farm.strategies.optimize._penalty import as_failures, penalised
 from farm.strategies.optimize._problem import FittedProblem, fitted_points, past_leaders, served
 from farm.strategies.steering.evidence import Evidence
 from farm.strategies.steering.sites import Sites
@@ -34,13 +36,19 @@ class Optimum(Conclusion):
 
 
 def conclude(strategy: "Optimize", history: History) -> Optimum:
+    remarks = failures(history)
+    if history.values:
+        output = history.output(strategy.output)
+        penalties = penalised(history, output, 1 if strategy.goal == "min" else -1)
+        remarks += _about_penalties(history, output, penalties)
+        history = as_failures(history, penalties)
     region, fitted = history.region, fitted_points(strategy, history)
     sites = Sites(history)
     if fitted < min(region.k + 2, sites.size):
         early = f"There is no best point yet: runs have succeeded at {counted(fitted, 'point')}."
-        return Optimum(" ".join([early, *failures(history)]))
+        return Optimum(" ".join([early, *remarks]))
     metamodels = {
-        name: kriging_for(history.region).fit(*history.training_set(name))
+        name: kriging_for(history, name).fit(*history.training_set(name))
         for name in served(strategy, history)
     }
     problem = FittedProblem(
@@ -57,17 +65,28 @@ def conclude(strategy: "Optimize", history: History) -> Optimum:
     # Once every point has been run, it does not matter how well an unseen one is predicted.
     unseen = np.count_nonzero(problem.evidence.usable) < history.region.size
     for name, metamodel in metamodels.items() if unseen else ():
-        if doubt := metamodel.validate().warning:
-            sentences.append(f"Warning about {name}: {doubt}")
+        if warning := metamodel.validate().warning:
+            sentences.append(f"Warning about {name}: {warning}")
     points = _intervals(problem, problem.output, ranked).assign(
         chance=chances, n_ok=np.append(problem.evidence.usable, 0)[history.find(ranked)]
     )
     return Optimum(
-        " ".join(sentences + failures(history)),
+        " ".join(sentences + remarks),
         best=plain(region, ranked[0]) if met else None,
         table=table,
         points=points.set_axis(by_factors(region, ranked)),
     )
+
+
+def _about_penalties(history: History, output: str, penalties: NDArray[np.bool_]) -> list[str]:
+    if not penalties.any():
+        return []
+    typical = np.median(history.values[output][penalties])
+    return [
+        f"{counted(int(penalties.sum()), 'run')} gave a value of {output} far beyond all others "
+        f"(about {typical:.3g}). That is taken for a penalty: the metamodel leaves such runs out, "
+        "and the search keeps away from them."
+    ]
 
 
 def _widening(problem: FittedProblem) -> dict[str, float]:
@@ -123,8 +142,8 @@ def _ranked(problem: FittedProblem, sites: Sites) -> Floats:
 
 def _intervals(problem: FittedProblem, output: str, points: Floats) -> pd.DataFrame:
     mean, sd = problem.predict(output, points)
-    half = ndtri((1 + problem.confidence) / 2) * sd
-    return pd.DataFrame({"mean": mean, "low": mean - half, "high": mean + half})
+    low, high = problem.metamodels[output].support_.interval(mean, sd, problem.confidence)
+    return pd.DataFrame({"mean": mean, "low": low, "high": high})
 
 
 def _at_best(problem: FittedProblem, best: Floats) -> pd.DataFrame:

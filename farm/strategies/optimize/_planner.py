@@ -4,12 +4,14 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import log_ndtr
 
 from farm.common.rows import Floats, distinct_rows, find_rows
 from farm.core.history import History
 from farm.core.strategy import Proposal, Stop
 from farm.strategies.optimize._gain import Gain
+from farm.strategies.optimize._penalty import CHECKS, as_failures, penalised
 from farm.strategies.optimize._problem import (
     FittedProblem,
     fitted_points,
@@ -27,7 +29,7 @@ if TYPE_CHECKING:
 _SHARE = 0.07  # of the runs so far, that a choice adds, so that choices stay few
 _MOST_PICKS = 8  # points in a choice for a noisy model; more runs become their replicates
 _REFIT = 1.3  # the growth in runs at which hyperparameters are searched again
-_REPEATS = 3  # to tell noise from a rough surface
+_REPEATS = 3  # to measure the noise
 
 
 class OptimizePlanner:
@@ -38,28 +40,41 @@ class OptimizePlanner:
         self._pilot = int(min(strategy.pilot or usual, self._sites.size))
 
     def choose(self, history: History, wanted: int) -> Proposal | Stop | None:
-        name = history.output(self._strategy.output) if history.values else None
-        evidence = Evidence(history, name)
+        strategy = self._strategy
+        names = served(strategy, history) if history.values else []
+        if names:
+            penalties = penalised(history, names[0], 1 if strategy.goal == "min" else -1)
+            if check := _check_penalties(history, penalties):
+                return check
+            history = as_failures(history, penalties)
+        every = Evidence(history, names)
+        evidence = every.about(names[0]) if names else every
         if not history.notes and (pilot := self._start(evidence)):
             return pilot
         size = max(wanted, int(_SHARE * history.planned))
         used_up = not len(self._sites.unused(history, 1))
-        if used_up and evidence.deterministic:
+        if used_up and not every.noisy and every.known.any():
+            if not every.deterministic:
+                return groundwork.settle(every, size if every.unseen else wanted)
             unknown = evidence.repeatable & (evidence.usable == 0)
             return groundwork.repeat(history, unknown, 1) if unknown.any() else groundwork.EXHAUSTED
-        fitted, least = fitted_points(self._strategy, history), self._least(evidence)
+        fitted, least = fitted_points(strategy, history), self._least(every)
         if fitted < max(2 * self._pilot // 3, 2) and not (used_up and fitted > 1):
             return groundwork.fill(evidence, self._sites, wanted, least)
-        due = _REPEATS if evidence.noisy else evidence.repeats_needed
+        if len(every.constants) == len(names):  # nothing yet tells one point from another
+            return groundwork.fill(evidence, self._sites, size, least)
+        due = _REPEATS if every.noisy else 1
         if repeats := groundwork.top_up(evidence, least) or groundwork.repeats_due(evidence, due):
             return repeats
         runs = int(history.ok.sum())
         refit = runs >= _REFIT * runs_at_last_fit(history)
-        metamodels, note = rebuild(history, served(self._strategy, history), runs, refit=refit)
+        metamodels, note = rebuild(history, names, runs, refit=refit)
+        if probe := groundwork.probe(every, metamodels):
+            return replace(probe, note=note)
         problem, rng = FittedProblem(self._strategy, evidence, metamodels), generator(history)
         candidates = self._candidates(problem, rng)
         note["leader"] = candidates[0].tolist()
-        steered = self._steer(problem, candidates, size, rng)
+        steered = self._steer(problem, every, candidates, size, rng)
         answer = steered or groundwork.fill(evidence, self._sites, size, least)
         return replace(answer, note=note) if isinstance(answer, Proposal) else answer
 
@@ -84,7 +99,12 @@ class OptimizePlanner:
         return max(int(min(np.sqrt(runs), runs / (2.5 * self._pilot))), 2)
 
     def _steer(
-        self, problem: FittedProblem, candidates: Floats, size: int, rng: np.random.Generator
+        self,
+        problem: FittedProblem,
+        every: Evidence,
+        candidates: Floats,
+        size: int,
+        rng: np.random.Generator,
     ) -> Proposal | None:
         history, evidence = problem.history, problem.evidence
         pending = history.count(history.pending.point)
@@ -93,19 +113,17 @@ class OptimizePlanner:
         gain = Gain(problem, candidates)
         for row, runs in zip(find_rows(candidates, waiting), pending[pending > 0], strict=True):
             gain.add(int(row), runs)
-        noisy = evidence.noisy or not all(
-            each.deterministic_ for each in problem.metamodels.values()
-        )
+        noisy = every.noisy
         number = history.find(candidates)
         new = history.asked_at(candidates) == 0
         allowed = new | (np.append(evidence.repeatable, True)[number] & noisy)
         success = evidence.success(candidates)
-        each = max(self._least(evidence), size // _MOST_PICKS if evidence.noisy else 1)
+        each = max(self._least(every), size // _MOST_PICKS if noisy else 1)
         replicates = np.zeros(len(candidates), dtype=np.int64)
         while replicates.sum() < size:
             # One run seldom changes the answer, so its gain says little: look further ahead.
             gains = gain.of(max(each, _SHARE * history.planned), rng) * success * allowed
-            if evidence.noisy and not gains.max() > 0:
+            if noisy and not gains.max() > 0:
                 gains = gain.upset(each) * success * allowed
             if not gains.max() > 0:
                 break
@@ -138,6 +156,16 @@ class OptimizePlanner:
             )
         ]
         return np.vstack([leaders, hopeful, visited, wide[:8], problem.workable(np.vstack(around))])
+
+
+def _check_penalties(history: History, penalties: NDArray[np.bool_]) -> Proposal | None:
+    """A repeat of a point that gave a penalty, until enough have shown that it is no chance."""
+    among = (history.count(history.finished.point[penalties]) > 0) & history.region.feasible(
+        history.points
+    )
+    if not among.any() or (history.asked[among] - 1).sum() >= CHECKS:
+        return None
+    return groundwork.repeat(history, among, 1)
 
 
 def _promising(problem: FittedProblem, points: Floats, leader: Floats, count: int) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 from farm.common.rows import Floats
 from farm.common.text import percent
 from farm.core.fitting import shared_noise
+from farm.core.strategy import Stop
 from farm.metamodels.kriging import Kriging
 from farm.strategies.steering.evidence import Evidence
 from farm.strategies.steering.sites import Sites
@@ -15,20 +16,36 @@ from farm.strategies.steering.sites import Sites
 # or else no number of runs would make a flat surface accurate.
 FLAT = 0.1
 TRUSTED_REPEATS = 10  # before an estimate of the noise may stop a design
+_POINTS_PER_FACTOR = 5  # and as many again, before any estimate may
+# An event that n runs have not shown may still have a chance of 3/n. It is allowed to be as large
+# as the runs' range, or as so many of their standard deviations if that is less.
+_RULE_OF_THREE, _LARGEST_EVENT = 3, 30
 
 
-def relative_error(
+def unseen_bias(runs: Floats, noise: float) -> float:
+    """By how much an event that no run has shown could move a random output's mean."""
+    return _RULE_OF_THREE * float(min(np.ptp(runs), _LARGEST_EVENT * np.sqrt(noise))) / len(runs)
+
+
+def relative_errors(
     evidence: Evidence, output: str, metamodel: Kriging, references: Floats
-) -> float:
-    """The root mean squared error over the surface's standard deviation, and at most 1."""
+) -> tuple[float, float]:
+    """The root mean squared error over the surface's standard deviation, and at most 1.
+
+    The second figure also allows for events that no run has shown.
+    """
+    if output in evidence.constants:
+        return float(output in evidence.unseen), float(output in evidence.unseen)
     weights = evidence.relevance(references)
     mean, sd = metamodel.predict(references, return_std=True)
     variance = _overconfidence(metamodel) * float(weights @ sd**2)
     noise = float(weights @ metamodel.noise(references))
     variance += shared_noise(evidence.history, metamodel, output) * noise
-    spread = weights @ (mean - weights @ mean) ** 2
-    flat = FLAT**2 * noise
-    return float(np.sqrt(variance / np.max([spread, flat, variance]))) if variance > 0 else 0.0
+    if not variance > 0:
+        return 0.0, 0.0
+    scale = np.sqrt(max(weights @ (mean - weights @ mean) ** 2, FLAT**2 * noise, variance))
+    bias = unseen_bias(evidence.history.observations(output).value, noise)
+    return float(np.sqrt(variance) / scale), float(np.sqrt(variance + bias**2) / scale)
 
 
 def _overconfidence(metamodel: Kriging) -> float:
@@ -48,9 +65,19 @@ def believable(evidence: Evidence, sites: Sites) -> bool:
     """Whether there are runs enough for an estimate of the error to stop a design."""
     history = evidence.history
     points = np.count_nonzero(evidence.usable)
-    if points < 5 * history.region.k + 5 and len(sites.unused(history, 1)):
+    few = points < _POINTS_PER_FACTOR * (history.region.k + 1) and len(sites.unused(history, 1))
+    if few or evidence.unseen:
         return False
     return bool(not evidence.noisy or evidence.usable.sum() >= points + TRUSTED_REPEATS)
+
+
+def all_equal(evidence: Evidence) -> Stop:
+    runs = int(evidence.usable.sum())
+    return Stop(
+        "complete",
+        f"All {runs:,} runs gave the same values, so there is no surface to learn. An event with a "
+        f"chance under {100 * min(_RULE_OF_THREE / runs, 1):.2g}% may still have gone unseen.",
+    )
 
 
 def reached(error: float, accuracy: float) -> dict[str, Any]:

@@ -13,7 +13,9 @@ from farm.strategies.steering.sites import Sites
 _AHEAD = 24  # the last runs of a deterministic model are planned together
 _PARTS = 64  # a random model's batch is dealt out in at most this many
 _OLD = 384  # old points that one batch considers
-_MARGIN = 0.08  # by which a new point must beat a replicate
+# A new point also tests the metamodel's form, which its variance does not count. So at first it may
+# gain this much less than a replicate, and from so many points on it must gain this much more.
+_MARGIN, _CHEAP = 0.08, 150
 _COSTLY = 700  # points at which it must gain twice as much
 
 
@@ -91,7 +93,8 @@ class Allocation:
         # A run counts if it succeeds; the square steers clear of the edge of failure as well.
         worth = [fit.error * (fit.evidence.success(candidates) + 1e-3) ** 2 for fit in self._fits]
         # Fits cost the cube of the number of points, so a new one has to earn its place.
-        price = 1 + _MARGIN + (self._points / _COSTLY) ** 3
+        margin = np.interp(self._points, (_CHEAP / 2, _CHEAP), (-_MARGIN, _MARGIN))
+        price = 1 + margin + (self._points / _COSTLY) ** 3
         part = -(-size // _PARTS) if evidence.noisy else 1
 
         def best(state: list[Reduction], taken: Iterable[int], part: int) -> tuple[int, int]:

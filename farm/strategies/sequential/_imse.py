@@ -5,12 +5,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from farm.common.rows import Floats
 from farm.core.history import History
 from farm.core.strategy import Proposal, Stop
-from farm.strategies.sequential._accuracy import FLAT, TRUSTED_REPEATS, reached
+from farm.strategies.sequential._accuracy import (
+    FLAT,
+    TRUSTED_REPEATS,
+    all_equal,
+    believable,
+    reached,
+    unseen_bias,
+)
 from farm.strategies.sequential._allocation import Allocation
-from farm.strategies.sequential._fits import OutputFit, estimate, refit_due
+from farm.strategies.sequential._fits import estimate, refit_due
+from farm.strategies.sequential._looking import look
 from farm.strategies.steering import groundwork
 from farm.strategies.steering.evidence import Evidence
 from farm.strategies.steering.sites import Sites, generator
@@ -19,7 +26,6 @@ if TYPE_CHECKING:
     from farm.strategies.sequential._strategy import Sequential
 _MOST_STEERED = 1500  # points; past them a fit for each choice would cost more than it saves
 _EXACT = 1e-5  # below this error Kriging's variance is rounding, and steers nothing
-_RUNS_PER_PROBE = 30
 
 
 class ImsePlanner:
@@ -43,7 +49,11 @@ class ImsePlanner:
         used_up = not len(self._sites.unused(history, 1))
         if used_up and not evidence.noisy:
             # Repeat until the model shows noise, or surely has none.
-            return groundwork.EXHAUSTED if evidence.deterministic else self._fill(evidence, wanted)
+            if evidence.deterministic:
+                return groundwork.EXHAUSTED
+            if evidence.known.any():
+                return groundwork.settle(evidence, size if evidence.unseen else wanted)
+            return self._fill(evidence, wanted)
         usable = np.count_nonzero(evidence.usable)
         if used_up and evidence.repeatable.sum() == 1:
             return self._at_one_point(evidence, size)
@@ -89,34 +99,35 @@ class ImsePlanner:
         crowded = np.count_nonzero(history.asked) + (0 if evidence.noisy else size) > _MOST_STEERED
         if crowded and not (accuracy and refit_due(evidence)):
             return self._fill(evidence, size)
+        if len(evidence.constants) == len(evidence.summaries):
+            return self._all_equal(evidence, size)
         rng = generator(history)
         fits, note = estimate(evidence, self._sites, accuracy, rng)
         if "reached" in note:
             return Proposal(history.points[:0], note=note)
-        if (probe := self._probe(evidence, fits)) is not None:
-            return Proposal(probe, note=note)
-        steering = [fit for fit in fits.values() if fit.error > _EXACT]
+        if probe := groundwork.probe(evidence, {k: fit.metamodel for k, fit in fits.items()}):
+            return replace(probe, note=note)
+        steering = [
+            fit for k, fit in fits.items() if fit.error > _EXACT and k not in evidence.constants
+        ]
         if steering and not crowded:
-            allocation = Allocation(evidence, self._sites, steering, self._least(evidence), rng)
-            points, replicates = allocation.batch(size)
+            least = self._least(evidence)
+            quiet, runs = look(evidence, self._sites, fits, size if evidence.noisy else 0, rng)
+            runs = np.where(history.asked_at(quiet) > 0, runs, np.maximum(runs, least))
+            allocation = Allocation(evidence, self._sites, steering, least, rng)
+            points, replicates = allocation.batch(max(size - int(runs.sum()), 1))
             if len(points):
-                return Proposal(points, replicates, note)
+                return Proposal(np.vstack([points, quiet]), np.append(replicates, runs), note)
         answer = self._fill(evidence, size)
         return replace(answer, note=note) if isinstance(answer, Proposal) else answer
 
-    def _probe(self, evidence: Evidence, fits: dict[str, OutputFit]) -> Floats | None:
-        """A point to repeat if equal repeats may have hidden noise: the worst predicted one."""
-        history = evidence.history
-        allowed = min(max(evidence.repeats_needed, 2), 1 + history.planned // _RUNS_PER_PROBE)
-        if evidence.noisy or evidence.repeats >= allowed:
-            return None
-        name, fit = max(fits.items(), key=lambda each: each[1].error)
-        check = fit.metamodel.validate()
-        point = history.observations(name).point[check.rows]
-        misses = abs(check.residuals) * (evidence.inside & (history.asked == 1))[point]
-        if check.q_squared > 0.99 or not misses.any():
-            return None
-        return history.points[point[[misses.argmax()]]]
+    def _all_equal(self, evidence: Evidence, size: int) -> Proposal | Stop | None:
+        """Look for a run that differs. If the value may be a count, do so to the budget's end."""
+        counts = any(value.is_integer() for value in evidence.constants.values())
+        may_stop = self._strategy.accuracy and not (counts and evidence.history.budget)
+        if may_stop and believable(evidence, self._sites):
+            return all_equal(evidence)
+        return self._fill(evidence, size)
 
     def _fill(self, evidence: Evidence, size: int) -> Proposal | Stop | None:
         return groundwork.fill(evidence, self._sites, size, self._least(evidence))
@@ -126,11 +137,13 @@ class ImsePlanner:
         history, accuracy = evidence.history, self._strategy.accuracy
         row = int(evidence.repeatable.argmax())
         point, errors = history.points[[row]], [0.0]
-        for summary in evidence.summaries.values():
-            if summary.variance[row] > 0:
-                scale = max(abs(summary.mean[row]), FLAT * np.sqrt(summary.variance[row]))
-                errors.append(float(summary.standard_error[row] / scale))
+        for name, summary in evidence.summaries.items():
+            if (variance := summary.variance[row]) > 0:
+                scale = max(abs(summary.mean[row]), FLAT * np.sqrt(variance))
+                bias = unseen_bias(history.observations(name).value, variance)
+                errors.append(float(max(summary.standard_error[row], bias) / scale))
         error = max(errors)
-        if accuracy and 0 < error <= accuracy and evidence.usable[row] > TRUSTED_REPEATS:
+        trusted = evidence.usable[row] > TRUSTED_REPEATS and not evidence.unseen
+        if accuracy and 0 < error <= accuracy and trusted:
             return Proposal(point[:0], note=reached(error, accuracy))
         return Proposal(point, size, {"error": error} if error else {})

@@ -145,4 +145,6 @@ class Sequential(Strategy):
             )
         if self.accuracy:
             summary += f" The target is an error of {percent(self.accuracy)}."
+        if note and "unsure" in note:
+            summary += f" The estimate meets it, but {note['unsure']}."
         return Conclusion(summary)

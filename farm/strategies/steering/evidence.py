@@ -1,27 +1,32 @@
 """What the runs show without a metamodel: where they fail, and whether they are random."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.ensemble import ExtraTreesRegressor
 
 from farm.common.rows import Floats, Ints
 from farm.core.history import History
+from farm.core.success import SuccessMap
 from farm.stats.sample import Summary
-from farm.strategies.steering.sites import coordinates
+from farm.stats.ties import CERTAIN, tie_evidence
+
+UNSEEN_RUNS = 300
+"""So many equal runs make an event with a chance of 1% or more unlikely (the rule of three)."""
 
 _HOPELESS = 3  # failures, at a point that has never succeeded
-_MOST_REPEATS = 20
-_MOST_MAPPED = 4000  # points from which the failures are mapped
+_ROUNDING = 1e-12  # replicates that differ by less than this share of their mean agree
+_LEAST_RELEVANCE = 1e-9
 
 
 class Evidence:
-    """Counts per point, for the outputs that a design serves."""
+    """Counts per point, for the outputs that a design serves: those named, or else all."""
 
-    def __init__(self, history: History, output: str | None) -> None:
+    def __init__(self, history: History, outputs: str | Sequence[str] | None) -> None:
         self.history = history
-        names = [history.output(output)] if output and history.values else history.outputs
+        named = [outputs] if isinstance(outputs, str) else outputs
+        names = map(history.output, named) if named and history.values else history.outputs
         summaries = {name: history.summary(name) for name in names}
         self.summaries: dict[str, Summary] = {k: s for k, s in summaries.items() if s.n.any()}
         self.finished = history.count(history.finished.point)
@@ -33,14 +38,14 @@ class Evidence:
 
     def about(self, output: str) -> "Evidence":
         """The same for one output, which may be NaN where others are numbers."""
-        same = np.array_equal(self.summaries[output].n, self.usable)
+        same = output in self.summaries and np.array_equal(self.summaries[output].n, self.usable)
         return self if same else Evidence(self.history, output)
 
     @cached_property
     def noisy(self) -> bool:
         """Whether replicates have differed by more than rounding."""
         return any(
-            (np.sqrt(summary.variance) > 1e-12 * abs(summary.mean)).any()
+            (np.sqrt(summary.variance) > _ROUNDING * abs(summary.mean)).any()
             for summary in self.summaries.values()
         )
 
@@ -51,24 +56,44 @@ class Evidence:
         return int(np.maximum(hoped - 1, 0).sum())
 
     @cached_property
-    def repeats_needed(self) -> int:
-        """How many equal repeats show that the model is deterministic.
+    def constants(self) -> dict[str, float]:
+        """The outputs of which every run has given the same value, and that value."""
+        means = {name: each.mean[each.n > 0] for name, each in self.summaries.items()}
+        return {
+            name: float(mean[0])
+            for name, mean in means.items()
+            if not np.ptp(mean) and not (self.summaries[name].variance > 0).any()
+        }
 
-        One is enough for arbitrary floats. Counts can agree by chance, and how often they do
-        shows in how often different points agree.
+    @cached_property
+    def unseen(self) -> list[str]:
+        """The constant outputs that may well count an event which has not happened yet.
+
+        Those are the ones at 0 or 1, and at any whole number if no other output varies.
         """
-        chance = 1.0
-        for summary in self.summaries.values():
-            means = summary.mean[summary.n > 0]
-            same = np.unique(means, return_counts=True)[1]
-            ties = (same @ (same - 1)) / max(len(means) * (len(means) - 1), 1)
-            whole = bool((means.round(2) == means).all())
-            chance = min(chance, max(float(ties), max(0.2, 1 / len(means)) if whole else 0.0, 1e-9))
-        return int(np.clip(np.ceil(np.log(0.01) / np.log(min(chance, 0.99))), 1, _MOST_REPEATS))
+        alone = len(self.constants) == len(self.summaries)
+        return [
+            name
+            for name, value in self.constants.items()
+            if (value in (0, 1) or (alone and value.is_integer()))
+            and self.summaries[name].n.sum() < UNSEEN_RUNS
+        ]
+
+    @cached_property
+    def unproven(self) -> list[str]:
+        """The outputs whose repeats are too few, or too ready to agree, to rule noise out."""
+        found = list(self.unseen)
+        for name, summary in self.summaries.items():
+            n, mean = summary.n[summary.n > 0], summary.mean[summary.n > 0]
+            # A constant's value is its own, unless it is that of an unseen event.
+            values = np.arange(len(mean), dtype=float) if name in self.constants else mean
+            if name not in found and tie_evidence(values, n - 1) < CERTAIN:
+                found.append(name)
+        return found
 
     @property
     def deterministic(self) -> bool:
-        return not self.noisy and np.maximum(self.usable - 1, 0).sum() >= self.repeats_needed
+        return bool(self.summaries) and not self.noisy and not self.unproven
 
     @cached_property
     def repeatable(self) -> NDArray[np.bool_]:
@@ -78,32 +103,16 @@ class Evidence:
 
     def success(self, points: Floats) -> Floats:
         """The chance that a run at each point gives a number."""
-        if self._failure_map is None:
-            return np.ones(len(points))
-        forest, average, trust = self._failure_map
-        mapped = forest.predict(coordinates(self.history.region, points)) if len(points) else 0
-        chance = np.clip(average + trust * (mapped - average), 0, 1)
-        own = self.history.find(points)
-        usable, finished = (np.append(each, 0)[own] for each in (self.usable, self.finished))
-        return np.asarray((usable + chance) / (finished + 1))
+        return self._success_map.chance(points)
 
     def relevance(self, points: Floats) -> Floats:
         """Weights that sum to one. Where runs fail there is no surface to learn."""
         success = self.success(points)
-        weights = np.clip(2 * success / max(success.max(), 1e-9) - 0.5, 1e-9, 1.0)
+        # From nothing at a quarter of the best chance, to all at three quarters.
+        share = success / max(success.max(), _LEAST_RELEVANCE)
+        weights = np.clip(2 * share - 0.5, _LEAST_RELEVANCE, 1.0)
         return np.asarray(weights / weights.sum())
 
     @cached_property
-    def _failure_map(self) -> tuple[ExtraTreesRegressor, float, float] | None:
-        """A forest of the share that succeeds, the mean share, and how far to trust the forest."""
-        tried = np.flatnonzero(self.finished)
-        if len(tried) < 4 or not 0 < self.usable.sum() < self.finished.sum():
-            return None
-        tried = tried[:: -(-len(tried) // _MOST_MAPPED)]
-        share = self.usable[tried] / self.finished[tried]
-        forest = ExtraTreesRegressor(48, bootstrap=True, oob_score=True, random_state=0)
-        forest.fit(coordinates(self.history.region, self.history.points[tried]), share)
-        # Failures that strike anywhere cannot be foretold out of bag, and so steer nothing.
-        guess, truth = forest.oob_prediction_ - share.mean(), share - share.mean()
-        trust = float(np.clip(guess @ truth / max(guess @ guess, 1e-12), 0, 1.5))
-        return forest, float(share.mean()), trust
+    def _success_map(self) -> SuccessMap:
+        return SuccessMap(self.history, self.usable)

@@ -3,6 +3,8 @@
 `least` is the number of replicates that every point needs.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -10,10 +12,13 @@ from farm._siblings import designs
 from farm.common.rows import Floats
 from farm.core.history import History
 from farm.core.strategy import Proposal, Stop
+from farm.metamodels.kriging import Kriging
+from farm.stats.ties import tie_chance
 from farm.strategies.steering.evidence import Evidence
 from farm.strategies.steering.sites import Sites, generator, space_filling
 
 EXHAUSTED = Stop("complete", "The model is deterministic, and every point has been run.")
+_RUNS_PER_PROBE = 12  # so that a deterministic model spends next to nothing on them
 
 
 def hypercube(evidence: Evidence, size: int) -> Floats:
@@ -54,6 +59,37 @@ def repeat(history: History, among: NDArray[np.bool_], size: int) -> Proposal:
     rows = np.flatnonzero(among)
     rows = rows[np.argsort(history.asked[rows], kind="stable")[:size]]
     return Proposal(history.points[rows], size // len(rows))
+
+
+def probe(evidence: Evidence, metamodels: Mapping[str, Kriging]) -> Proposal | None:
+    """A repeat to tell noise from a rough surface, while no repeat has differed.
+
+    It goes to the worst predicted point, since a chance value stands out most and is the least
+    likely to come again. A surface that is smooth enough to show that it has no noise gets none.
+    """
+    history = evidence.history
+    if evidence.noisy or evidence.repeats >= 1 + history.planned // _RUNS_PER_PROBE:
+        return None
+    for name in evidence.unproven:
+        if name in evidence.constants or metamodels[name].deterministic_:
+            continue
+        check = metamodels[name].validate()
+        point = history.observations(name).point[check.rows]
+        misses = evidence.repeatable[point] * abs(check.residuals) / history.asked[point] ** 2
+        if misses.any():
+            return Proposal(history.points[point[[misses.argmax()]]])
+    return None
+
+
+def settle(evidence: Evidence, size: int) -> Proposal:
+    """Repeats in a region that has no new points, first of the values that few points share."""
+    among = evidence.repeatable
+    for name in evidence.unproven[:1]:
+        summary = evidence.summaries[name]
+        chance = np.ones(len(among))
+        chance[summary.n > 0] = tie_chance(summary.mean[summary.n > 0])
+        among = among & ((chance == chance[among].min(initial=1.0)) | (summary.n == 0))
+    return repeat(evidence.history, among, size)
 
 
 def fill(evidence: Evidence, sites: Sites, size: int, least: int) -> Proposal | Stop | None:

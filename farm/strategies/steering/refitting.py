@@ -19,7 +19,7 @@ def rebuild(
     metamodels = {}
     for name in outputs:
         X, y = history.training_set(name)
-        metamodel = metamodels[name] = kriging_for(history.region, warm_start=True)
+        metamodel = metamodels[name] = kriging_for(history, name, warm_start=True)
         if name in last:
             metamodel.update(X, y, last[name])
         if refit or name not in last:

@@ -11,13 +11,18 @@ from scipy.linalg import lapack
 from scipy.spatial import KDTree
 
 from farm.common.rows import Floats, Ints
-from farm.metamodels._posterior import Belief
-from farm.metamodels._process import VAGUE, Process, Sample, factorise, solve_lower
+from farm.metamodels.kriging._algebra import VAGUE, factorise, solve_lower
+from farm.metamodels.kriging._posterior import LEAST_SHARE, Prediction
+from farm.metamodels.kriging._process import Process, Sample
 
 _NEIGHBOURS = 24
 _LANDMARKS = 500
 _BATCH = 128  # points whose neighbourhoods are in memory at once
-_JITTER = 1e-12
+_JITTER = 1e-12  # share of the variance added to the diagonal
+_EXPLAINED = 1e-10  # no landmark is added for less than this share of the variance
+_SLACK = 0.5  # a neighbour may be this much farther than the nearest, which speeds the search
+_ENDLESS = 1e30
+_NOT_FROM_NOISE = 0.5  # the usual share of a noisy fit's variance that noise does not bring
 
 
 def _earlier_neighbours(x: Floats, order: Ints) -> Ints:
@@ -28,7 +33,7 @@ def _earlier_neighbours(x: Floats, order: Ints) -> Ints:
         stop = min(max(start + start // 3, 2 * _NEIGHBOURS), len(x))
         ranks = np.arange(start, stop)[:, None]
         tree = KDTree(x[order[:stop]])
-        near = np.asarray(tree.query(x[order[start:stop]], 2 * _NEIGHBOURS, eps=0.5)[1])
+        near = np.asarray(tree.query(x[order[start:stop]], 2 * _NEIGHBOURS, eps=_SLACK)[1])
         near = np.take_along_axis(near, np.argsort(near >= ranks, axis=1, kind="stable"), axis=1)
         near = near[:, :_NEIGHBOURS]
         found[order[start:stop]] = np.where(near < ranks, order[near], -1)
@@ -46,7 +51,7 @@ class Vecchia:
         # Pivoting picks the landmarks that explain most, and stops when nothing is left.
         pool = self._x[order[: 3 * _LANDMARKS]]
         factor, pivots, rank, _ = lapack.dpstrf(
-            process.stationary(pool, pool), tol=1e-10 * process.variance, lower=True
+            process.stationary(pool, pool), tol=_EXPLAINED * process.variance, lower=True
         )
         rank = min(rank, _LANDMARKS)
         self._landmarks, self._root = pool[pivots[:rank] - 1], np.tril(factor[:rank, :rank])
@@ -80,7 +85,9 @@ class Vecchia:
             rows = slice(start, start + 16 * _BATCH)
             among = blocks[rows, :-1, :-1].copy()
             # A missing neighbour is one with endless noise.
-            among[:, own, own] += np.where(near[rows] < 0, 1e30, self.noise[near[rows]] + jitter)
+            among[:, own, own] += np.where(
+                near[rows] < 0, _ENDLESS, self.noise[near[rows]] + jitter
+            )
             weights[rows] = np.linalg.solve(among, blocks[rows, :-1, -1:])[..., 0]
         left = np.maximum(blocks[:, -1, -1] - (weights * blocks[:, :-1, -1]).sum(axis=1), 0.0)
         entries = (
@@ -114,16 +121,24 @@ class Vecchia:
     def settle(self) -> None:
         del self._blocks
 
-    def leave_one_out(self, inflation: float) -> tuple[Floats, Floats]:
+    def precision(self) -> Floats:
         whole = self._whitener.power(2).sum(axis=0)
         spent = solve_lower(self._factor, (self._whitener.T @ self._whitened()).T)
-        precision = np.maximum(whole - np.einsum("ij,ij->j", spent, spent), 1e-14 * whole)
-        return precision, inflation * np.maximum(1 / precision - self.noise, 0.0)
+        left = whole - np.einsum("ij,ij->j", spent, spent)
+        return np.asarray(np.maximum(left, LEAST_SHARE * whole))
+
+    def leave_one_out(self, inflation: float) -> tuple[Floats, Floats]:
+        precision = self.precision()
+        return precision, self._overall(inflation) * np.maximum(1 / precision - self.noise, 0.0)
+
+    def _overall(self, inflation: float) -> float:
+        """One factor for the whole variance, since the part that noise brings is not set apart."""
+        return 1 + (inflation - 1) * (_NOT_FROM_NOISE if self.noise.any() else 1.0)
 
     def mean(self, unit: Floats, basis: Floats) -> Floats:
-        return self.belief(unit, basis, 1.0).mean
+        return self.predict(unit, basis, 1.0).mean
 
-    def belief(self, unit: Floats, basis: Floats, inflation: float) -> Belief:
+    def predict(self, unit: Floats, basis: Floats, inflation: float) -> Prediction:
         x, polynomials = self.process.embed(unit)
         low_rank = self._project(x)
         near = np.asarray(self._tree.query(x, _NEIGHBOURS)[1])
@@ -132,11 +147,11 @@ class Vecchia:
         terms = np.hstack([polynomials, basis])
         features = np.hstack([low_rank - weights @ self._low_rank, terms - weights @ self._terms])
         mean = weights @ self.z + features @ self._coefficients
-        # With this many points, inflation is slight unless there is no noise: it applies to all.
+        inflation = self._overall(inflation)
         left, shared = (
             inflation * left,
             np.sqrt(inflation) * solve_lower(self._factor, features.T).T,
         )
         # The local errors keep the remainder's correlation, which keeps the covariance valid.
         scale = np.sqrt(left / np.maximum(blocks[:, -1, -1], _JITTER * self.process.variance))
-        return Belief(mean, left + (shared**2).sum(axis=1), x, low_rank, shared, scale)
+        return Prediction(mean, left + (shared**2).sum(axis=1), x, low_rank, shared, scale)

@@ -3,13 +3,17 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import lapack
 
 from farm.common.rows import Floats
-from farm.metamodels._process import Process, Sample, Solution, invert, solve_lower
+from farm.metamodels.kriging._algebra import Solution, invert, solve_lower
+from farm.metamodels.kriging._process import Process, Sample
+
+LEAST_SHARE = 1e-14  # what is left of a number after a subtraction is rounding below this
 
 
 @dataclass(frozen=True)
-class Belief:
+class Prediction:
     """The posterior at some points, on the process's scale, in the parts of its covariance.
 
     Between two sets of points that is
@@ -45,14 +49,22 @@ class Exact:
         """Free what only `observe` needs."""
         del self._covariance
 
+    def precision(self) -> Floats:
+        """Per point, one over the variance of its mean as predicted from all the others."""
+        solution = self._solution
+        spent = solve_lower(solution.factor, solution.directions, transposed=True)
+        root = lapack.dtrtri(solution.factor, lower=True)[0]
+        whole = np.einsum("ij,ij->j", root, root)
+        return np.asarray(np.maximum(whole - (spent**2).sum(axis=1), LEAST_SHARE * whole))
+
     def leave_one_out(self, inflation: float) -> tuple[Floats, Floats]:
-        """Per point, from all the others: the precision of its mean, and `belief`'s variance.
+        """Per point, from all the others: the precision of its mean, and `predict`'s variance.
 
         The closed form is that of Dubrule (1983).
         """
         spent = solve_lower(self._solution.factor, self._solution.directions, transposed=True)
         inverse = invert(self._solution.factor.copy(order="F"))
-        floor = 1e-14 * inverse.diagonal()
+        floor = LEAST_SHARE * inverse.diagonal()
         inverse -= spent @ spent.T
         precision = np.maximum(inverse.diagonal(), floor)
         np.fill_diagonal(inverse, 0.0)
@@ -66,7 +78,7 @@ class Exact:
         mean += features @ (self.weights @ self._features)
         return mean + basis @ self.trend
 
-    def belief(self, unit: Floats, basis: Floats, inflation: float) -> Belief:
+    def predict(self, unit: Floats, basis: Floats, inflation: float) -> Prediction:
         """`inflation` multiplies the variance, all but the part that noise in the means brings."""
         solution = self._solution
         x, features = self.process.embed(unit)
@@ -85,4 +97,6 @@ class Exact:
         shared = root * np.hstack([features, trend])
         variance = inflation * (self.process.variance - np.einsum("ij,ij->i", explained, explained))
         variance += np.einsum("ij,ij->i", shared, shared)
-        return Belief(mean, np.maximum(variance, 0.0), x, explained, shared, np.full(len(x), root))
+        return Prediction(
+            mean, np.maximum(variance, 0.0), x, explained, shared, np.full(len(x), root)
+        )

@@ -8,6 +8,7 @@ from farm.common.rows import Floats
 # Functions of the Euclidean distance. The Gaussian is of product form as well.
 RADIAL = ("gaussian", "matern52", "matern32")
 PRODUCT = ("exponential", "power_exponential", "linear")
+_LEAST_EXPONENT = -100.0  # denormal numbers would slow every later step
 
 
 def _radial(kernel: str, squared: Floats, slope: bool) -> tuple[Floats, Floats]:
@@ -17,12 +18,11 @@ def _radial(kernel: str, squared: Floats, slope: bool) -> tuple[Floats, Floats]:
     """
     if kernel == "gaussian":
         squared *= -0.5
-        # Denormal numbers would slow every later step.
-        value = np.exp(np.maximum(squared, -100.0, out=squared), out=squared)
+        value = np.exp(np.maximum(squared, _LEAST_EXPONENT, out=squared), out=squared)
         return value, value
     squared *= 5.0 if kernel == "matern52" else 3.0
     r = np.sqrt(squared)
-    decay = np.maximum(-r, -100.0)
+    decay = np.maximum(-r, _LEAST_EXPONENT)
     np.exp(decay, out=decay)
     r += 1.0
     r *= decay
