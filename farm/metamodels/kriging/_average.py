@@ -20,8 +20,8 @@ _HEDGE_EDGE, _HEDGE_EXACT = 0.2, 0.02
 # for each factor over the points that there are, up to the most.
 _POINTS_PER_FACTOR, _MOST_EXCESS = 18, 2.6
 # Noisy runs pin the hyperparameters no better however many they are, since they resolve ever finer
-# detail. And the link and the weights of the points were learnt from them as well.
-_LEAST_EXCESS_NOISY, _FOR_WEIGHTS = 1.5, 1.15
+# detail.
+_LEAST_EXCESS_NOISY = 1.5
 _FEWEST_FREEDOM = 3  # below which Student's law has no variance
 _TAIL = 0.975
 
@@ -64,4 +64,4 @@ def _allowances(lead: Candidate, stage: Stage) -> tuple[float, float]:
         return 1 + (excess / 2 if lead.process.kernel == "matern32" else excess), 1.0
     freedom = max((runs - stage.freedom) / stage.noise.kurtosis, _FEWEST_FREEDOM)
     student = float(stdtrit(freedom, _TAIL) / ndtri(_TAIL)) ** 2
-    return 1 + max(excess, _LEAST_EXCESS_NOISY), student * (_FOR_WEIGHTS if points > 1 else 1.0)
+    return 1 + max(excess, _LEAST_EXCESS_NOISY), student

@@ -13,17 +13,19 @@ _PILE = 3  # runs at the very end of the range
 _SMALL = 0.25  # the quantile of the runs off a pile that stands for a small one
 # An output spans decades if a tenth of its points are within this share of its range from a bound.
 _DECADES, _DECADES_SHARE = 1e-3, 0.1
-# Values within this share of the range from the lowest are rounding, unless others lead up from
+# Values within this share of the range from an end are rounding, unless others lead away from
 # them, at less than the second share.
 _DUST, _ABOVE_DUST = 1e-9, 1e-6
 
 
 def without_dust(y: Floats) -> Floats:
-    """The runs, with those that are the lowest but for rounding made equal to it."""
-    gaps, spread = y - y.min(), np.ptp(y)
-    if ((gaps > _DUST * spread) & (gaps < _ABOVE_DUST * spread)).any():
-        return y
-    return np.where(gaps <= _DUST * spread, y.min(), y)
+    """The runs, with those that are the lowest or the highest but for rounding made equal to it."""
+    spread = np.ptp(y)
+    for end in (y.min(), y.max()):
+        gaps = np.abs(y - end)
+        if not ((gaps > _DUST * spread) & (gaps < _ABOVE_DUST * spread)).any():
+            y = np.where(gaps <= _DUST * spread, end, y)
+    return y
 
 
 @dataclass(frozen=True)

@@ -43,7 +43,7 @@ def relative_errors(
     variance += shared_noise(evidence.history, metamodel, output) * noise
     if not variance > 0:
         return 0.0, 0.0
-    scale = np.sqrt(max(weights @ (mean - weights @ mean) ** 2, FLAT**2 * noise, variance))
+    scale = np.sqrt(max(float(weights @ (mean - weights @ mean) ** 2), FLAT**2 * noise, variance))
     bias = unseen_bias(evidence.history.observations(output).value, noise)
     return float(np.sqrt(variance) / scale), float(np.sqrt(variance + bias**2) / scale)
 
