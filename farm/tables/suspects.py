@@ -57,8 +57,18 @@ def is_telling(point: Ints, columns: Iterable[NDArray[Any]]) -> NDArray[np.bool_
         # Such values as logarithms of counts are long too, but different points share them.
         count = int(long.sum())
         apart = numbered([values[long], point[long]], count) == numbered([values[long]], count)
-        telling |= long & apart.all()
+        telling |= long & apart.all() & ~_has_favourites(point[long], values[long])
     return telling
+
+
+def _has_favourites(point: Ints, values: Floats) -> bool:
+    """Whether a point gives one value far more often than another, as copies of tables would not.
+
+    A model may give the very same long number whenever nothing goes wrong.
+    """
+    value = numbered([point, values], len(point))
+    times = pd.Series(np.bincount(value)[value]).groupby(point)
+    return bool((times.max() > 2 * times.min()).any())
 
 
 def _is_fraction(values: Floats) -> NDArray[np.bool_]:
@@ -92,7 +102,9 @@ def repeated(point: Ints, labels: pd.DataFrame, outputs: Mapping[str, Any]) -> N
     # Equal replicates of a model that is not random are no copies.
     random = result.max(initial=0) > point.max(initial=0)
     again = occurrence(result) > 0
-    return np.asarray(again & bool(random and again.any() and is_telling(point, columns).all()))
+    # One value that recurs at a point may be its favourite. Copies repeat several.
+    several = np.bincount(point[occurrence(result) == 1], minlength=1).max() > 1
+    return np.asarray(again & bool(random and several and is_telling(point, columns).all()))
 
 
 def failure_code(values: Floats) -> float | None:

@@ -133,3 +133,11 @@ def test_suggestions_keep_to_an_equation(folder, command):
         "next.csv",
     )
     assert pd.read_csv("next.csv").sum(axis=1).tolist() == pytest.approx([1] * 8)
+
+
+@pytest.mark.parametrize("replicates", [2, 8])
+def test_a_value_that_a_model_gives_whenever_nothing_goes_wrong_counts_every_time(replicates):
+    rng = np.random.default_rng(0)
+    x = rng.random(30).repeat(replicates)
+    y = np.exp(x) - rng.exponential(size=len(x)) * (rng.random(len(x)) < 0.3)
+    assert farm.from_table({"x": x, "y": y}, "y").runs.sizes["run"] == len(x)
