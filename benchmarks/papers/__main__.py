@@ -1,6 +1,6 @@
 """Repeat the papers' studies, and print our figures beside theirs.
 
-python -m benchmarks.papers [STUDY ...] [--replications 3] [--large 1]
+python -m benchmarks.papers [STUDY ...] [--replications 20] [--large 2] [--scenarios 1 3 7]
 """
 
 import argparse
@@ -11,12 +11,15 @@ from benchmarks.papers import detrended, inventory, mm1, signal_and_noise, surve
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("studies", nargs="*", metavar="STUDY")
-    parser.add_argument("--replications", type=int, default=3, help="of M/M/1 and signal-and-noise")
-    parser.add_argument("--large", type=int, default=1, help="the same, for M/M/1 on 50 points")
+    parser.add_argument("--replications", type=int, default=20, help="of M/M/1 on 10 points")
+    parser.add_argument("--large", type=int, default=2, help="the same, on 50 points")
+    parser.add_argument(
+        "--scenarios", type=int, nargs="+", default=[1, 3, 7], help="of M/M/1, 1 to 8"
+    )
     given = parser.parse_args()
     studies = {
-        "mm1": lambda: mm1.report(given.replications, given.large),
-        "signal-and-noise": lambda: signal_and_noise.report(given.replications),
+        "mm1": lambda: mm1.report(given.replications, given.large, given.scenarios),
+        "signal-and-noise": lambda: signal_and_noise.report(3),
         "inventory": inventory.report,
         "survey": survey.report,
         "detrended": detrended.report,

@@ -52,9 +52,12 @@ MAX_HYPERCUBE = {
 }
 
 
-run = partial(
-    experiment, simulators.mm1_cycles, {"load": (0.1, 0.9)}, ratios={"wait": ("waits", "customers")}
-)
+def cycles(load: float, rng: np.random.Generator) -> dict[str, float]:
+    """Four or five cycles: the paper's hold 4.5 times the customers that theory gives to one."""
+    return simulators.mm1_cycles(load, rng, cycles=int(rng.integers(4, 6)))
+
+
+run = partial(experiment, cycles, {"load": (0.1, 0.9)}, ratios={"wait": ("waits", "customers")})
 
 
 @cache
@@ -80,14 +83,15 @@ def errors(rate: float, precision: float, resamples: int, points: int, seed: int
     return np.array([squares.mean(axis=1) * correction, squares.max(axis=1)])
 
 
-def report(replications: int, large: int) -> None:
+def report(replications: int, large: int, scenarios: list[int]) -> None:
     means, maxima = [], []
     for i, scenario in enumerate(SCENARIOS):
         points = scenario[-1]
-        if not (seeds := range(replications if points == 10 else large)):
+        seeds = range(replications if points == 10 else large)
+        if i + 1 not in scenarios or not seeds:
             continue
         ours = np.stack([errors(*scenario, seed) for seed in seeds], axis=-1)
-        label = [i + 1, ", ".join(map(str, scenario))]
+        label = [i + 1, ", ".join(map(str, scenario)), len(seeds)]
         theirs = (
             (MEAN_SEQUENTIAL[i], MEAN_HYPERCUBE[i]),
             (MAX_SEQUENTIAL[points], MAX_HYPERCUBE[points]),
@@ -95,6 +99,7 @@ def report(replications: int, large: int) -> None:
         for rows, paper, own in zip((means, maxima), theirs, ours, strict=True):
             cells = paper[0], own[0], paper[1], own[1], own[2]
             rows.append([*label, *(spread(cell, ".2g") for cell in cells)])
-    header = ["Scenario", "α, δ, B, n", "Bootstrap: paper", "ours", "Hypercube: paper", "ours"]
+    header = ["Scenario", "α, δ, B, n", "Repeats"]
+    header += ["Bootstrap: paper", "ours", "Hypercube: paper", "ours"]
     table("M/M/1, Table 2: corrected mean squared error", [*header, "Our default"], means)
     table("M/M/1, Table 4: largest squared error", [*header, "Our default"], maxima)

@@ -135,12 +135,15 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=200)
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--unseen", action="store_true", help="the simulators kept out of tuning")
+    parser.add_argument("--only", nargs="+", metavar="SIMULATOR")
     parser.add_argument("--keep", type=Path, metavar="FILE")
     arguments = parser.parse_args()
     book = Book(arguments.keep, arguments.seeds)
+    simulators = UNSEEN if arguments.unseen else SEEN
+    simulators = {k: v for k, v in simulators.items() if k in (arguments.only or simulators)}
     with threadpool_limits(1):
         for name in arguments.tables:
-            TABLES[name](book, UNSEEN if arguments.unseen else SEEN, arguments.runs)
+            TABLES[name](book, simulators, arguments.runs)
 
 
 if __name__ == "__main__":

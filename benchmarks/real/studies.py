@@ -1,7 +1,7 @@
 """One study each: a simulator and a seed in, a few figures out."""
 
-import tempfile
 import warnings
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -12,16 +12,13 @@ import farm
 from benchmarks import peers
 from benchmarks.real import plain
 from benchmarks.real.simulator import Simulator
+from benchmarks.sequential import experiment
+
+_SLACK = 0.002  # for the error with which the true Sobol indices are integrated
 
 
 def run(simulator: Simulator, strategy, budget: int, seed: int) -> farm.Result:
-    with tempfile.TemporaryDirectory() as folder:
-        where = {"store": f"{folder}/s.zarr", "cluster": "serial", "progress": False}
-        result = farm.run(
-            simulator.run, simulator.factors, strategy, budget=budget, seed=seed, **where
-        )
-        result.history  # noqa: B018 (read while the store is there)
-        return result
+    return experiment(simulator.run, simulator.factors, strategy, budget=budget, seed=seed)
 
 
 def score(simulator: Simulator, result: farm.Result) -> dict:
@@ -101,22 +98,20 @@ def sobol(simulator: Simulator, seed: int, runs: int, replicates: int) -> dict:
     return {"coverage": float(np.mean(held))}
 
 
-_SLACK = 0.002  # for the error with which the true indices are integrated
-_INDICES = {}
-
-
+@cache
 def true_indices(simulator: Simulator) -> np.ndarray:
     """Of the true surface, by the estimators of Saltelli and of Jansen."""
-    if simulator not in _INDICES:
-        k = len(simulator.ranges)
-        a, b = np.hsplit(qmc.Sobol(2 * k, rng=np.random.default_rng(0)).random(4096), 2)
-        mixed = [np.where(np.arange(k) == j, b, a) for j in range(k)]
-        values = np.array([simulator.truth(**simulator.scale(each)) for each in (a, b, *mixed)])
-        values -= values[:2].mean()
-        change, variance = values[2:] - values[0], values[:2].var()
-        found = np.array([change @ values[1] / len(a), (change**2).mean(axis=1) / 2]) / variance
-        _INDICES[simulator] = found.clip(0, 1)
-    return _INDICES[simulator]
+    k = len(simulator.ranges)
+    # The activity network's truth is itself an integral, so with many factors there are fewer.
+    size = 4096 if k < 10 else 1024
+    a, b = np.hsplit(qmc.Sobol(2 * k, rng=np.random.default_rng(0)).random(size), 2)
+    mixed = [np.where(np.arange(k) == j, b, a) for j in range(k)]
+    values = np.array([simulator.truth(**simulator.scale(each)) for each in (a, b, *mixed)])
+    values -= values[:2].mean()
+    change, variance = values[2:] - values[0], values[:2].var()
+    return (np.array([change @ values[1] / size, (change**2).mean(axis=1) / 2]) / variance).clip(
+        0, 1
+    )
 
 
 def optimum(simulator: Simulator, seed: int, runs: int) -> dict:
