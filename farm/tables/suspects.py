@@ -57,7 +57,7 @@ def is_telling(point: Ints, columns: Iterable[NDArray[Any]]) -> NDArray[np.bool_
         # Such values as logarithms of counts are long too, but different points share them.
         count = int(long.sum())
         apart = numbered([values[long], point[long]], count) == numbered([values[long]], count)
-        telling |= long & apart.all() & ~_has_favourites(point[long], values[long])
+        telling |= long & (apart.all() and not _has_favourites(point[long], values[long]))
     return telling
 
 
