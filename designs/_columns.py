@@ -76,7 +76,9 @@ def as_column(name: str, given: Any, factor: Any) -> NDArray[Any]:
     labels = (
         factor.labels
         if isinstance(factor, Choice)
-        else [label(factor)] * (not isinstance(factor, Factor))
+        else []
+        if isinstance(factor, Factor)
+        else [factor]
     )
     if not all(map(is_number, labels)) and getattr(given, "ndim", 0) != 1:
         # A level may be a list itself.

@@ -12,7 +12,7 @@ import numpy as np
 
 from ._checks import Floats, shown, suggest
 from ._distribution import Truncated, as_table, natural_range
-from ._levels import Level, from_json, is_number, label
+from ._levels import Level, from_json, is_number, label, to_json
 
 MAX_LEVELS = 100_000
 MAX_INTEGER = 2**53  # values are held as float64
@@ -263,6 +263,10 @@ class Choice(_Factor):
                 raise fault(f"has the level {shown(level)} twice. Remove one.")
             seen.add(key)
         object.__setattr__(self, "levels", tuple(levels))
+
+    @cached_property
+    def _described(self) -> list[Any]:
+        return list(map(to_json, self.levels, self.labels))
 
     @cached_property
     def _numeric(self) -> bool:

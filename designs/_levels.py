@@ -116,12 +116,13 @@ def _parts(value: Any) -> Any:
     return arguments, state[:1], [list(each or ()) for each in state[1:3]]
 
 
-def to_json(value: Any) -> Any:
+def to_json(value: Any, name: Level) -> Any:
+    """`name` is the value's label."""
     if is_plain(value):
         return value
     if _is_literal(value) and len(text := repr(_builtin(value))) <= _LONGEST_LITERAL:
         return {"python": text}
-    return {"object": label(value)}
+    return {"object": name}
 
 
 def from_json(given: Any) -> Any:

@@ -14,6 +14,7 @@ from . import _levels
 from ._checks import shown, suggest
 from ._distribution import is_distribution
 from ._factors import MAX_LEVELS, NAMELESS, Choice, Continuous, Factor, Integer, fault, tidy
+from ._levels import Level
 
 _KEYS = ("low", "high", "step", "integer", "log", "levels", "distribution", "when")
 _LABELS = ("role", "sign", "unit")
@@ -22,8 +23,11 @@ _NEAR_KEYS = ("min", "max", "lo", "hi", "lower", "upper", "bounds", "range", "va
 _WRAP = "To pass it to the model as it is, put it in a list of its own."
 
 
-def parse(name: str, given: Any) -> Any:
-    """The factor that `given` describes, or its value if it does not vary."""
+def parse(name: str, given: Any) -> Factor | Level:
+    """The factor that `given` describes, or its value if it does not vary.
+
+    A value that goes by a label stays a choice of one, which has worked the label out.
+    """
     try:
         factor = _parse(given)
         if isinstance(factor, Continuous | Integer) and factor.step is not None:
@@ -31,11 +35,12 @@ def parse(name: str, given: Any) -> Any:
     except ValueError as error:
         raise ValueError(f'factor "{name}" {str(error).removeprefix(NAMELESS)}') from None
     if isinstance(factor, Factor) and factor._count == 1:
-        return factor.levels[0] if isinstance(factor, Choice) else factor.low
+        value = factor.levels[0] if isinstance(factor, Choice) else factor.low
+        return value if _levels.is_plain(value) else factor
     return factor
 
 
-def _parse(given: Any) -> Any:
+def _parse(given: Any) -> Factor | Level:
     if isinstance(given, Factor):
         return given
     if isinstance(given, Mapping) and _describes_factor(given):
@@ -58,7 +63,8 @@ def _parse(given: Any) -> Any:
     listed = isinstance(given, list | range | deque | Iterator | MappingView | EnumType)
     if listed or (getattr(given, "ndim", None) == 1 and hasattr(given, "tolist")):
         return Choice(given)
-    return tidy(given, "the value")
+    value: Level = tidy(given, "the value")
+    return value if _levels.is_plain(value) else Choice([value])
 
 
 def _describes_factor(table: Mapping[Any, Any]) -> bool:
@@ -104,13 +110,15 @@ def _in_steps(factor: Continuous | Integer) -> Choice:
     return Choice(levels, role=factor.role, sign=factor.sign, unit=factor.unit, when=factor.when)
 
 
-def to_table(factor: Any) -> Any:
+def to_table(factor: Factor | Level) -> Any:
     """A factor or a constant as the experiment file writes it."""
     if not isinstance(factor, Factor):
-        return factor if _levels.is_plain(factor) else [_levels.to_json(factor)]
+        return factor
+    if isinstance(factor, Choice) and factor._count == 1:
+        return list(factor._described)
     table = factor._settings()
     if isinstance(factor, Choice):
-        table["levels"] = [_levels.to_json(level) for level in factor.levels]
+        table["levels"] = list(factor._described)
     elif isinstance(factor, Integer):
         table["integer"] = True
     elif factor.distribution:

@@ -16,7 +16,7 @@ from ._conditions import Guarded, conditions
 from ._constraints import Expression, Function, Rule
 from ._factorial import grid
 from ._factors import Choice, Continuous, Factor, is_categorical
-from ._levels import Absent, Level, is_number, is_plain, label
+from ._levels import Absent, Level, is_number, is_plain
 from ._parsing import parse, to_table
 
 Constraint = str | Callable[..., Any]
@@ -47,10 +47,11 @@ class Region:
                 raise ValueError(f"A factor is named {shown(name)}. Name it with some text.")
         self._all = {str(name): parse(name, given) for name, given in factors.items()}
         self.factors: dict[str, Factor] = {
-            name: each for name, each in self._all.items() if isinstance(each, Factor)
+            name: x for name, x in self._all.items() if isinstance(x, Factor) and x._count > 1
         }
+        self._fixed = {name: x for name, x in self._all.items() if name not in self.factors}
         self.constants: dict[str, Any] = {
-            name: each for name, each in self._all.items() if not isinstance(each, Factor)
+            name: x.levels[0] if isinstance(x, Choice) else x for name, x in self._fixed.items()
         }
         self.names = list(self.factors)
         self.k = len(self.names)
@@ -64,7 +65,9 @@ class Region:
         if isinstance(constraints, str) or not isinstance(constraints, Iterable):
             constraints = [] if constraints is None else [constraints]
         self.constraints = tuple(constraints)
-        self._labels = {name: label(value) for name, value in self.constants.items()}
+        self._labels: dict[str, Any] = {
+            name: x.labels[0] if isinstance(x, Choice) else x for name, x in self._fixed.items()
+        }
         self._conditions = conditions(self.factors, self._expression)
         rules = [self._rule(constraint) for constraint in self.constraints]
         self._functions = [rule.label for rule in rules if isinstance(rule, Function)]
@@ -308,11 +311,6 @@ class Region:
         part = Region(factors)
         part._rules = [rule for rule in self._rules if factors.keys() >= set(rule.names)]
         return part
-
-    @property
-    def _fixed(self) -> dict[str, Any]:
-        """The constants as `Region` takes them. A bare list would be taken for levels."""
-        return {name: [value] for name, value in self.constants.items()}
 
     def groups(self) -> list[list[int]]:
         """The columns in sets that vary independently: those that constraints tie share a set."""

@@ -97,7 +97,7 @@ def against_standard(
         note = _METHODS[method]
     else:
         level = checked("standard", standard, Number)
-        found = Differences(sample.mean - level, sample.summary.standard_error, sample.count - 1)
+        found = Differences(sample.mean - level, sample.summary.standard_error, sample.freedom)
         name, note = f"{level:g}", "Student's intervals, widened to hold all at once."
     figures = family(
         Differences(*(np.where(others, each, np.nan) for each in found)), alpha, method
@@ -174,7 +174,7 @@ def by_row(table: Floats) -> Differences:
 
 
 def _means(sample: Sample) -> Differences:
-    return Differences(sample.mean, sample.summary.standard_error, sample.count - 1)
+    return Differences(sample.mean, sample.summary.standard_error, sample.freedom)
 
 
 def _paired(sample: Sample, stream: Ints, base: int) -> Differences:
@@ -188,13 +188,16 @@ def _paired(sample: Sample, stream: Ints, base: int) -> Differences:
 
 def _comparer(data: Data, method: str | None) -> tuple[str, Compare]:
     sample = data.sample
-    method = method or ("paired" if data.paired else "welch")
+    stated = sample.stated.any()
+    method = method or ("paired" if data.paired and not stated else "welch")
+    if stated and method != "welch":
+        raise InputError(f'Some rows are means, and method = {method!r} needs runs. Give "welch".')
     if method not in _METHODS:
         raise InputError(f"method = {method!r} is unknown. {suggest(str(method), _METHODS)}")
     if method == "paired":
         stream = np.unique(data.replicate, return_inverse=True)[1]
         return method, lambda base: _paired(sample, stream, base)
-    spare = sample.count - 1
+    spare = sample.freedom
     if method == "tukey":
         variance = (sample.scatter.sum() / spare.sum() if spare.any() else np.nan) / sample.count
     else:

@@ -13,6 +13,7 @@ from farm.analysis._data import Data, Source, decoded
 from farm.analysis._sampling import BLOCKS, feasible_samples, metamodel_warnings
 from farm.analysis._sobol import leading
 from farm.common.answer import Answer
+from farm.common.rows import Floats
 from farm.common.settings import Count, checked
 from farm.common.text import percent
 from farm.core.fitting import shared_noise
@@ -90,6 +91,7 @@ class _Surface:
         values = self.metamodel.predict(many)
         self.overall = values.mean()
         self.overall_error = values.reshape(BLOCKS, -1).mean(axis=1).var(ddof=1) / BLOCKS
+        self.many = many
         self.background, self.base = many[:_AVERAGED], values[:_AVERAGED]
         self.box = self.region.scale(qmc.Sobol(self.region.k, rng=rng).random(len(many)))
         self.groups = [each for each in self.region.groups() if len(each) > 1]
@@ -102,7 +104,12 @@ class _Surface:
             points = np.resize(points, self.box.shape)
             points[:, tied] = self.box[:, tied]
         points[:, list(held)] = list(held.values())
-        points = points[self.region.feasible(points)][: 4 * _AVERAGED]
+        points = self._allowed(points, held)[: 4 * _AVERAGED]
+        if len(points) < BLOCKS:
+            # In a thin region, the feasible points that nearly have the held values are moved.
+            gaps = self.region.unscale(self.many) - self.region.unscale(self._holding(held))
+            near = np.argsort(np.abs(gaps).sum(axis=1))[:_AVERAGED]
+            points = self._allowed(self.region.project(self._holding(held)[near], keep=held), held)
         if len(points) < BLOCKS:
             return np.nan, np.nan, np.nan, np.nan
         values, integration = self.metamodel.predict(points), 0.0
@@ -119,6 +126,20 @@ class _Surface:
         middle = support.clip(np.array([mean]))
         low, high = support.interval(middle, np.array([se]), self.confidence)
         return middle.item(), se, low.item(), high.item()
+
+    def _holding(self, held: dict[int, float]) -> Floats:
+        points = self.many.copy()
+        points[:, list(held)] = list(held.values())
+        return points
+
+    def _allowed(self, points: Floats, held: dict[int, float]) -> Floats:
+        """The feasible points at which every held factor applies."""
+        region = self.region
+        points = region.project(points, keep=range(region.k))
+        allowed = region.feasible(points)
+        for name in (region.names[j] for j in held if region.factors[region.names[j]].when):
+            allowed &= [x is not None for x in region.arguments(points, labels=True)[name]]
+        return np.asarray(points[allowed])
 
 
 def _chosen(data: Data, factors: Sequence[str] | None, count: int) -> list[int]:

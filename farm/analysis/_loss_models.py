@@ -8,8 +8,8 @@ import pandas as pd
 
 from farm.analysis._comparison import Differences
 from farm.analysis._crossing import Crossing, roles
-from farm.analysis._data import Data, decoded
-from farm.analysis._regression import chosen_terms, fit
+from farm.analysis._data import Data
+from farm.analysis._regression import chosen_terms, fit, regressors
 from farm.analysis._sampling import feasible_samples
 from farm.common.rows import Floats
 from farm.errors import InputError
@@ -65,7 +65,7 @@ class DualResponse:
     def __call__(self, points: Floats) -> tuple[Differences, Differences, Differences]:
         points = points.copy()
         points[:, self._noise] = self._held
-        frame = pd.DataFrame(decoded(self._region, points))
+        frame = regressors(self._region, points)
         mean, variance = (_predicted(each, frame) for each in self.polynomials.values())
         off = mean.estimate - self._target
         # The two errors may go together, and their sum bounds whatever they do.
@@ -109,7 +109,7 @@ class ResponseModel:
         drawn = np.repeat(points[:1], 4096, axis=0)
         part = region.part(self._noise)
         (drawn[:, self._noise],) = feasible_samples(part, len(drawn), 1, np.random.default_rng(0))
-        parts = self._regression.parts(pd.DataFrame(decoded(region, drawn)), self._noise)
+        parts = self._regression.parts(regressors(region, drawn), self._noise)
         self._average = parts.mean(axis=0)
         self._spread = np.atleast_2d(np.cov(parts.T, ddof=0))
         self.note = (
@@ -121,7 +121,7 @@ class ResponseModel:
     def __call__(self, points: Floats) -> tuple[Differences, Differences, Differences]:
         points = points.copy()
         points[:, self._noise] = self._held
-        frame, solution = pd.DataFrame(decoded(self._region, points)), self._regression.solution
+        frame, solution = regressors(self._region, points), self._regression.solution
         parts = self._regression.parts(frame, self._decision)
         rest, rest_se = self.polynomials["unexplained variance"].predict(frame, return_std=True)
         average, scaled = parts * self._average, parts * solution.coefficients

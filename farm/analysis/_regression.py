@@ -72,10 +72,19 @@ def chosen_terms(
     return [*((j,) for j in coding.axes), *found]
 
 
+def regressors(region: "designs.Region", points: Floats) -> pd.DataFrame:
+    """Points in the user's terms. A factor that does not apply has the value at which it rests."""
+    columns = decoded(region, points)
+    for j, factor in enumerate(region.factors.values()):
+        if factor.when:
+            columns |= decoded(region, points, [j])
+    return pd.DataFrame(columns, copy=False)
+
+
 def fit(
     region: "designs.Region", points: Floats, sample: Sample, order: Order, **settings: Any
 ) -> Polynomial:
-    frame = pd.DataFrame(decoded(region, points), copy=False)
+    frame = regressors(region, points)
     for j in region.categorical:
         # Levels keep the experiment's order, and those that have no run yet are left out.
         first = np.unique(points[:, j], return_index=True)[1]

@@ -61,7 +61,7 @@ def unsettled(history: History, output: str) -> str | None:
 def means(history: History, output: str) -> Means:
     """From the replicates; or, for the steady state of a point's only run, from batch means."""
     summary = history.summary(output)
-    error, freedom = summary.standard_error.copy(), summary.n.astype(np.float64) - 1
+    error, freedom = summary.standard_error.copy(), summary.degrees_of_freedom
     if history.derived and output in history.derived.formulas:
         errors = history.derived.batch_errors(output)
         alone = history.finished.point[np.isfinite(errors)]

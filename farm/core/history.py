@@ -198,7 +198,14 @@ class History:
     def summary(self, output: str | None = None) -> Summary:
         """An output's number of runs, mean and variance, with a row for each of `points`."""
         point, _, value = self.observations(output)
-        return Sample(point, value, points=len(self.points)).summary
+        error = self.standard_errors(output)
+        return Sample(point, value, points=len(self.points), error=error).summary
+
+    def standard_errors(self, output: str | None = None) -> Floats | None:
+        """Along `observations`, those of means that came with one; None if all are plain runs."""
+        if (name := self.output(output)) not in self.errors:
+            return None
+        return self.errors[name][self._order[self.usable(name)[self._order]]]
 
     def training_set(self, output: str | None = None) -> tuple[Floats, Floats]:
         """A metamodel's `X` and `y`: a row per successful run."""

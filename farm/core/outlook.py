@@ -20,6 +20,11 @@ Bools = NDArray[np.bool_]
 Columns = Mapping[str, NDArray[Any]]
 
 
+def constant_labels(region: "designs.Region") -> dict[str, Any]:
+    columns = region.decode(region.bounds.T[:1])
+    return {name: columns[name].tolist()[0] for name in region.constants}
+
+
 def place(
     columns: Columns, count: int, region: "designs.Region", held: Mapping[str, Any]
 ) -> tuple[Floats, dict[str, Bools]]:
@@ -37,7 +42,7 @@ def place(
     for name, cells in region.decode(points).items():
         if name in region.factors and region.factors[name].when:
             misfits[name] &= cells != "" if cells.dtype == object else ~np.isnan(cells)
-    for name, value in {**held, **region.constants}.items():
+    for name, value in {**held, **constant_labels(region)}.items():
         misfits[name] = np.isnan(_encoded(designs.Region({name: [value]}), name, columns[name]))
     return points, {name: rows for name, rows in misfits.items() if rows.any()}
 
@@ -130,6 +135,12 @@ class Outlook:
         number = bearing[find_rows(self.points[bearing[:-1]], distinct)]
         new = number < 0
         number[new] = register(self.span.hold(self.region, distinct[new], self.span.held))
+        if np.array_equal(number[new], len(self.number) + np.arange(new.sum())):
+            # They need not be worked out again from the span's terms.
+            near = beyond(self.region, distinct[new]) <= self.span.reach
+            if near.all():
+                self.points = np.vstack([self.points, distinct[new]])
+                self.number = np.append(self.number, number[new])
         return np.asarray(number[where])
 
     def runnable(self, point: Ints) -> Bools:

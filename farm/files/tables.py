@@ -240,6 +240,8 @@ def _numbers(
 def _is_text(cells: list[str], values: NDArray[np.float64], words: NDArray[np.bool_]) -> bool:
     """Whether words outnumber numbers, counting such as 50% and $3 as numbers."""
     odd = [cells[index] for index in np.flatnonzero(words).tolist()]
+    if odd and all(cell.strip() == "None" for cell in set(odd)):  # A level, as Python writes it.
+        return True
     misfits = {cell for cell in set(odd) if is_number(cell.strip().strip(_TRIMMINGS))}
     misfit_count = sum(cell in misfits for cell in odd)
     numbers = int(np.count_nonzero(~np.isnan(values))) + misfit_count

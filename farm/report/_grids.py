@@ -14,6 +14,7 @@ from farm.errors import InputError, suggest, users_input
 from farm.report._facts import CONFIDENCE, covered, fitted_part, kriging, once, point_means, some
 from farm.result import Result
 
+_FEW = 5  # points of a lattice, of which ordinary constraints may well allow just one
 MOST_LEVELS = 25
 """Of a categorical factor, along an axis."""
 
@@ -82,7 +83,7 @@ class Band(NamedTuple):
 
 def predict(result: Result, output: str, grid: Floats) -> Band:
     """Over a lattice; NaN where the constraints rule a point out, or runs fail."""
-    rows = grid.reshape(-1, grid.shape[-1])
+    rows = _rows(result, grid)
     allowed = shown(result, output, rows)
     found = np.full((len(Band._fields), len(rows)), np.nan)
     if allowed.any():
@@ -92,6 +93,15 @@ def predict(result: Result, output: str, grid: Floats) -> Band:
     return Band(*found.reshape(-1, *grid.shape[:-1]))
 
 
+def _rows(result: Result, grid: Floats) -> Floats:
+    """A lattice's points. Where it misses the region, as by an equation, other factors make up."""
+    region, rows = result.history.region, grid.reshape(-1, grid.shape[-1])
+    rested = region.project(rows, keep=range(region.k))
+    if len(rows) <= _FEW or region.feasible(rested).sum() > 1:
+        return rested
+    return region.project(rested, keep=np.flatnonzero(np.ptp(rows, axis=0)).tolist())
+
+
 def shown(result: Result, output: str, rows: Floats) -> NDArray[np.bool_]:
     """The points at which a figure shows the metamodel."""
     return result.history.region.feasible(rows) & ~_success(result, output).failing(rows)
@@ -99,12 +109,22 @@ def shown(result: Result, output: str, rows: Floats) -> NDArray[np.bool_]:
 
 def blanks(result: Result, output: str, grid: Floats) -> str:
     """The sentence on why a part of a lattice is blank, with a leading space."""
-    rows = grid.reshape(-1, grid.shape[-1])
+    rows = _rows(result, grid)
     feasible = result.history.region.feasible(rows)
     if (feasible & ~shown(result, output, rows)).any():
         ruled_out = "" if feasible.all() else ", or the constraints rule it out"
         return f" In the blank part runs fail{ruled_out}."
-    return "" if feasible.all() else " The constraints rule out the blank part."
+    return making_up(result, grid) + " The constraints rule out the blank part." * (
+        not feasible.all()
+    )
+
+
+def making_up(result: Result, grid: Floats) -> str:
+    """The sentence on factors that could not be held, with a leading space."""
+    region = result.history.region
+    rows = region.project(grid.reshape(-1, grid.shape[-1]), keep=range(region.k))
+    moved = (_rows(result, grid) != rows).any()
+    return " Other factors move as little as the constraints demand." if moved else ""
 
 
 @once
@@ -114,6 +134,6 @@ def _success(result: Result, output: str) -> SuccessMap:
 
 def run_sd(result: Result, output: str, grid: Floats) -> Floats:
     """The standard deviation of one run over a lattice, with NaN as in `predict`."""
-    rows = grid.reshape(-1, grid.shape[-1])
+    rows = _rows(result, grid)
     sd = np.sqrt(kriging(result, output)[0].noise(rows))
     return np.where(shown(result, output, rows), sd, np.nan).reshape(grid.shape[:-1])

@@ -8,6 +8,7 @@ import jinja2
 
 from farm._siblings import designs
 from farm.common.text import counted, duration, inert
+from farm.core.outlook import constant_labels
 from farm.report._words import in_prose, number, rough_percent, shorten
 from farm.result import Result
 
@@ -63,6 +64,13 @@ def what_was_run(result: Result, facts: Mapping[str, Any]) -> str:
     sentences.append(_STATES[facts["state"]].replace("It ", "The experiment ", 1))
     if facts["state"] == "failed" and facts["detail"]:
         sentences.append(shorten(facts["detail"].splitlines()[0], 300))
+    for each in facts["origins"]:
+        sentences.append(f"{counted(each['runs'], 'run')} came from {each['source']}.")
+    sentences += [f"The factors changed {change}." for change in facts["changes"]]
+    if aside := facts["runs"] - len(result.history.ok):
+        sentences.append(
+            f"Left out, as not bearing on the present factors: {counted(aside, 'run')}."
+        )
     if facts["model_changes"]:
         sentences.append("The model's source changed between runs, so they may not be comparable.")
     return " ".join(sentences)
@@ -87,15 +95,15 @@ def what_failed(result: Result, facts: Mapping[str, Any]) -> str:
 
 def factor_rows(result: Result) -> list[dict[str, str]]:
     """A row for each factor, the constants last."""
-    rows = []
+    rows, constants = [], constant_labels(result.history.region)
     for name, factor in result.factors.items():
         row = {
             "name": name,
-            "unit": getattr(factor, "unit", ""),
-            "role": getattr(factor, "role", ""),
+            "unit": "" if name in constants else factor.unit,
+            "role": "" if name in constants else factor.role,
         }
         if isinstance(factor, designs.Choice):
-            values = ", ".join(map(_level, factor.levels[:12]))
+            values = ", ".join(map(_level, factor.labels[:12]))
             values += f" and {len(factor.levels) - 12:,} more" if len(factor.levels) > 12 else ""
         elif isinstance(factor, designs.Continuous | designs.Integer):
             values = f"{_level(factor.low)} to {_level(factor.high)}"
@@ -104,7 +112,9 @@ def factor_rows(result: Result) -> list[dict[str, str]]:
             if distribution := getattr(factor, "distribution", None):
                 values += f", distributed as {distribution['name']}"
         else:
-            values = f"held at {_level(factor)}"
+            values = f"held at {_level(constants[name])}"
+        if name not in constants and factor.when:
+            values += f", when {factor.when}"
         rows.append(row | {"values": values})
     return rows
 

@@ -68,7 +68,7 @@ def factor_title(result: Result, column: int) -> str:
 
 def levels(result: Result, column: int) -> list[str]:
     """The names of a categorical factor's levels."""
-    return [str(level) for level in result.factors[result.history.region.names[column]].levels]
+    return [str(level) for level in result.factors[result.history.region.names[column]].labels]
 
 
 def values_text(result: Result, column: int, values: Iterable[float]) -> list[str]:

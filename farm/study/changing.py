@@ -12,7 +12,7 @@ from farm.common.rows import Floats
 from farm.common.text import counted, listed
 from farm.core.experiment import Experiment
 from farm.core.ledger import Ledger
-from farm.core.outlook import beyond, place
+from farm.core.outlook import beyond, constant_labels, place
 from farm.core.span import MARGIN, Span
 from farm.errors import InputError, users_input
 
@@ -34,7 +34,7 @@ def change(ledger: Ledger, experiment: Experiment, defaults: Mapping[str, Any], 
         if name not in defaults and name not in before:
             raise _unknown(name, name in added, len(ledger.runs), store)
     implied = implied_region({k: defaults[k] for k in (*added, *dropped) if k in defaults})
-    labels = before | labels_of(implied)
+    labels = before | constant_labels(implied)
     held = {name: labels.get(name) for name in dropped}
     changes = _changes(old, new, before | {k: labels.get(k) for k in added}, held)
     if not changes:
@@ -103,10 +103,6 @@ def implied_region(values: Mapping[str, Any]) -> "designs.Region":
         return designs.Region({name: [value] for name, value in values.items()})
 
 
-def labels_of(constants: "designs.Region") -> dict[str, Any]:
-    return {name: each.tolist()[0] for name, each in constants.decode(np.empty((1, 0))).items()}
-
-
 def _in_stored_order(region: "designs.Region", stored: "designs.Region") -> "designs.Region":
     """The order of the factors shows in a design, and is no change."""
     every = {**region.factors, **{name: [value] for name, value in region.constants.items()}}
@@ -156,7 +152,7 @@ def _substance(factor: Any) -> Any:
 
 def _spelt(region: "designs.Region", name: str, implied: Mapping[str, Any]) -> str:
     if name in region.constants:
-        return f"fixed at {labels_of(implied_region({name: region.constants[name]}))[name]}"
+        return f"fixed at {constant_labels(region)[name]}"
     if name not in region.factors:
         return f"left at its default of {implied[name]}"
     factor = region.factors[name]

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from farm.common.rows import Floats, Ints, occurrence, run_keys
 from farm.common.text import counted, listed
 from farm.core.ledger import UNKNOWN_SEED, Ledger, check_returned
-from farm.core.outlook import Bools, beyond, is_inside, place
+from farm.core.outlook import Bools, beyond, constant_labels, is_inside, place
 from farm.core.replicates import Replicates
 from farm.errors import InputError, users_input
-from farm.study.changing import implied_region, labels_of, make_room, set_reach, standing
+from farm.study.changing import implied_region, make_room, set_reach, standing
 from farm.study.sources import Offered, Source, sources_in
 from farm.tables.gathering import numbered
 from farm.tables.suspects import comparable, is_telling, snapped
@@ -94,7 +94,7 @@ def _completed(
     region, span = ledger.experiment.region, ledger.experiment.span
     ours, columns = [*region.names, *region.constants], dict(offered.factors)
     known = {**defaults, **(span.held if span else {})}
-    known |= {} if offered.has_constants else region.constants
+    known |= {} if offered.has_constants else constant_labels(region)
     conditional = [name for name, factor in region.factors.items() if factor.when]
     lacking = [name for name in ours if name not in columns]
     further = [name for name in columns if name not in ours]
@@ -105,7 +105,9 @@ def _completed(
                 f'"{name}" {there}, and the model has no default for it. Say which value the model '
                 f'has when it is not given one, with defaults={{"{name}": ...}}.'
             )
-    values = labels_of(implied_region({name: known.get(name, "") for name in [*lacking, *further]}))
+    values = constant_labels(
+        implied_region({name: known.get(name, "") for name in [*lacking, *further]})
+    )
     columns |= {
         name: np.full(len(offered.runs["status"]), values[name], object) for name in lacking
     }
@@ -123,7 +125,7 @@ def _placed(
     why = ""
     for name, rows in list(misfits.items())[:1]:
         cell = columns[name][rows].tolist()[0]
-        here = {**held, **labels_of(implied_region(region.constants))}.get(name)
+        here = {**held, **constant_labels(region)}.get(name)
         cell = "empty" if pd.isna(cell) is True or cell == "" else repr(cell)
         now = "which it cannot be here" if name in region.factors else f"and here {here!r}"
         why = f'"{name}" is {cell} there, {now}'

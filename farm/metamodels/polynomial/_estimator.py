@@ -131,7 +131,9 @@ class Polynomial(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         kept = least_squares.independent(values)
         values = values[:, kept] if len(kept) < len(columns) else values
         fit: least_squares.LeastSquares
-        if self.estimation == "gls":
+        if self.estimation == "gls" and sample.stated.all() and sample.variance.all():
+            fit = least_squares.Sandwich(values, scaled, weight=scaled.count / scaled.variance)
+        elif self.estimation == "gls":
             paired = sample.stream is not None
             fit = (least_squares.Generalised if paired else least_squares.Weighted)(values, scaled)
         elif self.errors == "constant":
@@ -167,7 +169,10 @@ class Polynomial(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             )
         # Linearised about the means, so that the prediction stays the expected output.
         mean = sample.mean[sample.point]
-        return Sample(sample.point, np.log(mean) + sample.deviation / mean, sample.stream)
+        error = None if sample.error is None else sample.error / mean
+        return Sample(
+            sample.point, np.log(mean) + sample.deviation / mean, sample.stream, error=error
+        )
 
     def _aliases(self, candidates: list[Column]) -> dict[str, dict[str, float]]:
         fit, fitted = self._solution, set(self._columns)

@@ -32,23 +32,24 @@ def lack_of_fit(terms: Floats, sample: Sample, constant: bool) -> LackOfFit:
     spare = len(terms) - terms.shape[1]
     if not spare:
         return LackOfFit("there are as many terms as points")
-    if not sample.pure_freedom:
+    stated = sample.stated.any() and sample.freedom.all()
+    if not sample.pure_freedom and not stated:
         return LackOfFit("no point has replicates")
     fit = LeastSquares(terms, sample)
     squares = float(sample.count @ fit.residual**2)
-    if not sample.scatter.any():
-        return _test("no noise", squares, 0.0, spare, sample.pure_freedom)
-    if sample.stream is not None and not constant:
+    if not sample.variance.any():
+        return _test("no noise", squares, 0.0, spare, sample.freedom.sum())
+    if sample.stream is not None and not constant and not stated:
         return _paired(terms, sample.complete(), spare)
-    if constant or sample.count.min() < 2:
+    if (constant or sample.count.min() < 2) and not stated:
         pure = sample.scatter.sum() / sample.pure_freedom
         return _test("constant variance", squares / spare, pure, spare, sample.pure_freedom)
     # Box's approximation: match two moments of the sum of squares and of its estimated mean.
-    freedom = sample.count - 1
+    freedom = sample.freedom
     scale = sample.variance.max()
     shares = (1 - fit.leverage) * sample.variance / scale
     if shares.sum() < 1e-12:
-        return _test("no noise", squares, 0.0, spare, sample.pure_freedom)
+        return _test("no noise", squares, 0.0, spare, freedom.sum())
     linked = (((fit.q.T * sample.variance / scale) @ fit.q) ** 2).sum()
     linked -= ((fit.leverage * sample.variance / scale) ** 2).sum()
     first = float(np.clip(shares.sum() ** 2 / (shares @ shares + linked), 1, spare))

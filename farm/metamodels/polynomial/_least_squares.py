@@ -106,16 +106,23 @@ class Sandwich(LeastSquares):
     by stream, which for a complete design is the scatter of the fits per replicate.
     """
 
-    def __init__(self, terms: Floats, sample: Sample, residuals: bool = False) -> None:
-        super().__init__(terms, sample)
+    def __init__(
+        self, terms: Floats, sample: Sample, residuals: bool = False, weight: Floats | None = None
+    ) -> None:
+        super().__init__(terms, sample, weight)
         rest = 1 - self.leverage
         pinned = rest < 1e-9
-        self.replicated = (sample.count > 1) & (pinned | (not residuals))
+        self.replicated = (sample.freedom > 0) & (pinned | (not residuals))
         from_residual = sample.count * self.residual**2 / np.where(pinned, 1, rest)
         from_residual[pinned] = self.mean_square
         self.variance = np.where(self.replicated, sample.variance, from_residual)
-        self.paired = sample.stream is not None and bool(self.replicated.any())
+        self.variance *= 1 if weight is None else weight / sample.count
+        # Nothing tells how means from elsewhere vary together.
+        self.paired = (
+            sample.stream is not None and bool(self.replicated.any()) and not sample.stated.any()
+        )
         own = "the fits per replicate" if self.paired else "each point's replicates"
+        own = "the given standard errors" if sample.stated.any() else own
         self.method = own if self.replicated.any() else "the residuals"
         if self.replicated.any() and not self.replicated.all():
             self.method += ", and the residuals of the other points"
@@ -148,7 +155,7 @@ class Sandwich(LeastSquares):
         rotated = contrasts @ self.inverse
         squares = (rotated @ self.q.T) ** 2
         own, other = squares[:, self.replicated], squares[:, ~self.replicated]
-        spare = self.sample.count[self.replicated] - 1
+        spare = self.sample.freedom[self.replicated]
         leverage = self.leverage[~self.replicated]
         shares = own * self.variance[self.replicated]
         first = shares.sum(axis=1)

@@ -137,4 +137,4 @@ def nearby(sites: Sites, points: Floats, step: float, rng: np.random.Generator) 
     moved = np.where(moves, sites.around(points, step, rng), points)
     # No small step changes a factor with few levels.
     fresh = sites.pool[rng.integers(len(sites.pool), size=len(points))]
-    return np.where(rng.random(points.shape) < 0.25 / k, fresh, moved)
+    return sites.drawn_in(np.where(rng.random(points.shape) < 0.25 / k, fresh, moved))

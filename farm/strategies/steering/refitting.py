@@ -18,12 +18,12 @@ def rebuild(
     last = _last_fit(history)["parameters"]
     metamodels = {}
     for name in outputs:
-        X, y = history.training_set(name)
+        (X, y), errors = history.training_set(name), history.standard_errors(name)
         metamodel = metamodels[name] = kriging_for(history, name, warm_start=True)
         if name in last:
-            metamodel.update(X, y, last[name])
+            metamodel.update(X, y, last[name], errors)
         if refit or name not in last:
-            metamodel.fit(X, y)
+            metamodel.fit(X, y, errors)
     parameters = {name: each.parameters_ for name, each in metamodels.items()}
     if not refit and parameters == last:
         return metamodels, {}
