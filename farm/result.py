@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,9 +11,13 @@ import numpy as np
 
 from farm import strategies
 from farm.core.fitting import kriging_for
+from farm.core.conditions import means
+from farm.core.deriving import with_derived
 from farm.core.history import History
 from farm.core.ledger import Ledger
+from farm.core.names import KEPT, beside, kept_at
 from farm.core.outcome import STATUSES
+from farm.core.outputs import Output
 from farm.core.strategy import Conclusion, Strategy
 from farm.core.variables import dataset
 from farm.errors import InputError, users_input
@@ -84,10 +88,10 @@ class Result:
             "n_failed": history.count(point[~history.ok]),
         }
         for name in dict.fromkeys([*history.outputs, *history.values]):
-            summary = history.summary(name)
-            figures |= {name: summary.mean, f"{name}_se": summary.standard_error}
-            if (summary.n != figures["n_ok"]).any():
-                figures[f"{name}_n"] = summary.n
+            mean, error, _ = means(history, name)
+            figures |= {name: mean, f"{name}_se": error}
+            if ((given := history.summary(name).n) != figures["n_ok"]).any():
+                figures[f"{name}_n"] = given
         variables = history.region.decode(history.points[shown])
         variables |= {name: column[shown] for name, column in figures.items()}
         return xr.Dataset({k: ("point", v) for k, v in variables.items()}, {"point": shown})
@@ -138,6 +142,31 @@ class Result:
     def strategy(self) -> Strategy:
         """The last strategy, or its stand-in. Like `ledger`, it is no public interface."""
         return self._strategy or strategies.from_store(self.ledger.experiment.strategy)
+
+    def derive(self, /, **outputs: "str | Output | Callable[[xr.Dataset], Any]") -> "Result":
+        """A result with further outputs. The store is not changed.
+
+        Each is a text or an `Output`, as in `farm.run`, or a function that takes `runs` and
+        returns a value for each run.
+
+        Examples
+        --------
+        >>> result.derive(march="at(infected, 60)", swing=lambda runs: runs.infected.std("step"))
+        """
+        return Result(with_derived(self.ledger, outputs), self._store, self._strategy)
+
+    def folder(self, run: int) -> Path:
+        """The folder with a run's files and printed lines, if it was run with `keep`."""
+        runs = self.ledger.runs
+        if not 0 <= run < len(runs):
+            raise InputError(f"There is no run {run}. There are {len(runs):,}, numbered from 0.")
+        place = kept_at(runs["point"][run], runs["replicate"][run])
+        if not self._store or not (folder := beside(self._store, KEPT) / place).is_dir():
+            raise InputError(
+                f"No files of run {run} are kept beside the store. Set keep before the runs, or "
+                "replay this one to see what it prints."
+            )
+        return folder
 
     def metamodel(self, output: str | None = None) -> "Kriging":
         """Kriging fitted to an output, by default the first, over the varying factors.

@@ -33,6 +33,7 @@ for command in (
     reading.report,
     reading.export,
     reading.failures,
+    reading.files,
     running.replay,
     repairing.repair,
     designing.design,

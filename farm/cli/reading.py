@@ -3,6 +3,7 @@
 import re
 import sys
 import time
+from collections import deque
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -23,11 +24,17 @@ from farm.cli.terminal import (
     warn,
 )
 from farm.common.text import counted, listed
-from farm.core.names import beside
+from farm.core.names import PRINTED, beside
 from farm.errors import InputError, suggest
 
 if TYPE_CHECKING:
     from farm.result import Result
+
+Derive = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME=TEXT", help="An output to derive, as 'peak=max(ill)'; repeat it."),
+]
+_LAST_LINES = 20
 
 
 def status(
@@ -45,17 +52,12 @@ def status(
     from farm.report import status as state
     from farm.store.reader import read_outline
 
-    def opened() -> "Result":
-        from farm.result import open_store
-
-        return open_store(store)
-
     if follow:
         _follow(store)
     store = store.expanduser()
     outline = read_outline(store)
     varies = outline.experiment.region.k
-    facts = state.outlined(outline, store) if varies else state.status(opened())
+    facts = state.outlined(outline, store) if varies else state.status(_opened(store))
     if json:
         say_json(facts)
     else:
@@ -64,7 +66,7 @@ def status(
             outline.returned
             and strategies.from_store(outline.experiment.strategy).presentation.quick
         ):
-            say(f"\n{opened().conclusion.summary}")
+            say(f"\n{_opened(store).conclusion.summary}")
 
 
 def predict(
@@ -83,6 +85,7 @@ def predict(
     decimal: Decimal = None,
     encoding: Encoding = None,
     sheet: Sheet = None,
+    derive: Derive = None,
 ) -> None:
     """Predict the expected outputs, with standard errors.
 
@@ -92,9 +95,8 @@ def predict(
     """
     from farm.cli.findings import overview, predictions
     from farm.files.points import read_points
-    from farm.result import open_store
 
-    result = open_store(store)
+    result = _opened(store, derive)
     if at and values:
         raise InputError("Give points either as FACTOR=VALUES or with --at, not both.")
     points: Any
@@ -125,15 +127,15 @@ def export(
     no_series: Annotated[
         bool, typer.Option("--no-series", help="Leave the series out: a row per run.")
     ] = False,
+    derive: Derive = None,
 ) -> None:
     """Write the runs as a table: a row per run, or with series per run and step.
 
     Example: farm export queue.zarr runs.csv
     """
-    from farm.result import open_store
     from farm.tables.exporting import runs_table
 
-    result = open_store(store)
+    result = _opened(store, derive)
     known = list(result.history.series)
     for name in series or ():
         if name not in known:
@@ -150,14 +152,14 @@ def report(
     out: Annotated[
         Path | None, typer.Option("--out", "-o", help="The page; by default beside the store.")
     ] = None,
+    derive: Derive = None,
 ) -> None:
     """Write the report: one HTML file that works offline.
 
     Example: farm report queue.zarr -o queue.html
     """
-    from farm.result import open_store
 
-    result = open_store(store)
+    result = _opened(store, derive)
     out = out or beside(store, ".html")
     check_outside(out, store)
     warn("Fitting and drawing…")
@@ -205,6 +207,37 @@ def failures(
             say(f"  Likewise {counted(len(others), 'run')}: {numbers}")
         say()
     say(f"{len(runs):,} of {counted(len(result.ledger.runs), 'run')} failed.")
+
+
+def files(
+    store: Store,
+    run: Annotated[int, typer.Argument(metavar="RUN", help="Its number.")],
+) -> None:
+    """Show where a run's files are kept, and the end of what it printed.
+
+    Example: farm files queue.zarr 17
+    """
+    folder = _opened(store).folder(run)
+    say(folder)
+    for file in sorted(each for each in folder.rglob("*") if each.is_file()):
+        say(f"  {file.relative_to(folder)} ({counted(file.stat().st_size, 'byte')})")
+    for file in (folder / name for name in PRINTED if (folder / name).is_file()):
+        with file.open(errors="replace") as lines:
+            if last := "".join(deque(lines, _LAST_LINES)).rstrip():
+                say(f"\n{file.name} ends:\n{last}")
+
+
+def _opened(store: Path, derive: list[str] | None = None) -> "Result":
+    from farm.result import open_store
+
+    texts = {}
+    for each in derive or ():
+        name, equals, text = each.partition("=")
+        if not equals or text.startswith("="):
+            raise InputError(f'--derive "{each}" is not NAME=TEXT, as in peak=max(infected).')
+        texts[name.strip()] = text
+    result = open_store(store)
+    return result.derive(**texts) if texts else result
 
 
 def _follow(store: Path) -> None:
