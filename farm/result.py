@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from farm import strategies
-from farm.core.fitting import kriging_for
-from farm.core.conditions import means
+from farm.core.by_point import by_point
 from farm.core.deriving import with_derived
+from farm.core.fitting import kriging_for
 from farm.core.history import History
 from farm.core.ledger import Ledger
 from farm.core.names import KEPT, beside, kept_at
 from farm.core.outcome import STATUSES
 from farm.core.outputs import Output
 from farm.core.strategy import Conclusion, Strategy
-from farm.core.variables import dataset
+from farm.core.variables import dataset, series_axes
 from farm.errors import InputError, users_input
 from farm.store.reader import read_ledger
 
@@ -63,7 +63,9 @@ class Result:
 
     @property
     def outputs(self) -> list[str]:
-        return self.history.outputs
+        """The numbers and then the series, derived ones included: what `predict` answers for."""
+        series = [name for name, each in self.history.series.items() if each.present.any()]
+        return [*self.history.outputs, *series]
 
     @cached_property
     def runs(self) -> "xr.Dataset":
@@ -78,23 +80,7 @@ class Result:
         output's name, and that mean's standard error as `<output>_se`. An output that some
         successful runs lack has its own count, `<output>_n`.
         """
-        import xarray as xr
-
-        history = self.history
-        point = history.finished.point
-        shown = np.flatnonzero(history.count(point))
-        figures: dict[str, Any] = {
-            "n_ok": history.count(point[history.ok]),
-            "n_failed": history.count(point[~history.ok]),
-        }
-        for name in dict.fromkeys([*history.outputs, *history.values]):
-            mean, error, _ = means(history, name)
-            figures |= {name: mean, f"{name}_se": error}
-            if ((given := history.summary(name).n) != figures["n_ok"]).any():
-                figures[f"{name}_n"] = given
-        variables = history.region.decode(history.points[shown])
-        variables |= {name: column[shown] for name, column in figures.items()}
-        return xr.Dataset({k: ("point", v) for k, v in variables.items()}, {"point": shown})
+        return by_point(self.history, self.history.series)
 
     @cached_property
     def failures(self) -> "pd.DataFrame":
@@ -107,7 +93,7 @@ class Result:
         point, replicate = ledger.runs["point"][rows], ledger.runs["replicate"][rows]
         frame = pd.DataFrame(
             {
-                **self.history.region.decode(ledger.points["values"][point]),
+                **ledger.region.decode(ledger.points["values"][point]),
                 "point": point,
                 "replicate": replicate,
                 "seed": ledger.runs["seed"][rows],
@@ -202,15 +188,17 @@ class Result:
 
         A `confidence`, such as 0.95, adds the ends of an interval for the expected value as
         `<output>_low` and `<output>_high`. It keeps within what the output can be, so it need not
-        be symmetric.
+        be symmetric. A series is predicted over its own dimensions too.
         """
         import xarray as xr
 
-        from farm.core.prediction import predict, predict_constant
+        from farm.core.prediction import predict, predict_constant, predict_series
 
         history = self.history
         region = history.region
-        first = history.output(output)
+        names = [output] if output else self.outputs
+        if not names or names[0] not in history.series:
+            history.output(output)
         with users_input():
             values = region.encode(points, inside=False)
         low, high = region.bounds.T
@@ -221,8 +209,13 @@ class Result:
                 stacklevel=2,
             )
         variables: dict[str, Any] = {}
-        for name in [first] if output else history.outputs:
-            if region.k:
+        coords: dict[str, Any] = {}
+        axes = series_axes(history) if history.series.keys() & names else {}
+        for name in names:
+            if name in history.series:
+                (columns, warning), steps = predict_series(history, name, values, confidence)
+                coords |= dict(zip(axes[name], steps, strict=True))
+            elif region.k:
                 columns, warning = predict(history, self.metamodel(name), name, values, confidence)
             else:
                 columns, warning = predict_constant(history, name, len(values), confidence)
@@ -235,9 +228,10 @@ class Result:
                         "factor. Ask for one output at a time, or rename it."
                     )
                 said = {"warning": warning} if warning and not suffix else {}
-                variables[name + suffix] = ("point", column, said)
+                variables[name + suffix] = (("point", *axes.get(name, ())), column, said)
         decoded = region.decode(values)
-        return xr.Dataset(variables, {name: ("point", decoded[name]) for name in region.names})
+        factors = {name: ("point", decoded[name]) for name in region.names}
+        return xr.Dataset(variables, factors | coords)
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write the report: one HTML file that works offline."""

@@ -36,6 +36,10 @@ class Found:
     doubt: str = ""  # why it cannot be used
 
 
+class _Stray(str):
+    """A word in a column of numbers."""
+
+
 def number(text: str) -> float | str:
     text = text.strip()
     plain = text.strip("\"'").translate(_PLAIN)
@@ -50,7 +54,9 @@ def number(text: str) -> float | str:
 
 def is_numeric(value: object) -> bool:
     """Whether it is a number or a series, or was meant to be one."""
-    return not isinstance(value, str) or bool(_SPOILT.fullmatch(value[:100]))
+    return (
+        not isinstance(value, str) or type(value) is _Stray or bool(_SPOILT.fullmatch(value[:100]))
+    )
 
 
 def as_series(columns: Mapping[str, Sequence[Any]]) -> dict[str, Any]:
@@ -77,7 +83,8 @@ def as_series(columns: Mapping[str, Sequence[Any]]) -> dict[str, Any]:
             continue
         if words:
             spoilt = (each for each in words if is_numeric(each))
-            found[name] = next(spoilt, words[-1])
+            mixed = any(isinstance(each, float) and each == each for each in column)
+            found[name] = next(spoilt, _Stray(words[-1]) if mixed else words[-1])
         else:
             values = [math.nan if each == "" else each for each in column]
             found[name] = values if index is None else pd.Series(values, index)

@@ -14,6 +14,7 @@ from farm.common.answer import Answer, answer
 from farm.common.rows import Floats, Ints
 from farm.common.text import counted
 from farm.core.caveats import biased_ratio
+from farm.core.conditions import conditions
 from farm.errors import InputError
 from farm.result import Result, open_store
 from farm.stats.sample import Sample
@@ -62,11 +63,19 @@ class Data:
     def answer(
         self, table: pd.DataFrame, title: str, notes: Iterable[str] = (), **facts: Any
     ) -> Answer:
-        left_out = len(self.history.finished.point) - len(self.sample.value)
-        failed = f"Left out: {counted(left_out, 'failed run')}." if left_out else ""
+        left_out = int((~self.history.ok).sum())
+        lacking = len(self.history.ok) - left_out - len(self.sample.value)
+        counts = {"failed run": left_out, "run": lacking}
+        parts = " and ".join(counted(n, noun) for noun, n in counts.items() if n)
+        failed = f"Left out: {parts}{' without a value' if lacking else ''}." if parts else ""
         biased = biased_ratio(self.history, self.output) or ""
         facts |= {"output": self.output, "runs": len(self.sample.value), "failed": left_out}
-        return answer(table, title, dict.fromkeys([*notes, biased, failed]), **facts)
+        return answer(
+            table,
+            title,
+            dict.fromkeys([*notes, biased, *conditions(self.history, self.output), failed]),
+            **facts,
+        )
 
     def by_point(self, figures: Mapping[str, Any]) -> pd.DataFrame:
         """A row per point: its factors, then the figures."""

@@ -11,6 +11,7 @@ from farm.common.answer import Answer
 from farm.common.rows import Floats, Ints
 from farm.common.text import counted, percent
 from farm.core.bounds import mean_intervals
+from farm.core.conditions import means as point_means
 from farm.errors import InputError
 from farm.stats.sample import Sample
 from farm.stats.student import risk
@@ -26,11 +27,14 @@ def means(result: Source, output: str | None = None, *, confidence: float = 0.95
     sample, history = data.sample, data.history
     n = sample.count.astype(int)
     low, high = (end[data.numbers] for end in mean_intervals(history, data.output, alpha))
-    ends = {"se": sample.summary.standard_error, "low": low, "high": high}
-    failed = history.count(history.finished.point)[data.numbers] - n
+    error = point_means(history, data.output).standard_error[data.numbers]
+    ends = {"se": error, "low": low, "high": high}
+    failed = history.count(history.finished.point[~history.ok])[data.numbers]
     table = data.by_point({"n_ok": n, "n_failed": failed, "mean": sample.mean, **ends})
     title = f"Mean of {data.output} at each point, with {percent(confidence)} intervals"
-    return data.answer(table, title, [lacking(sample)])
+    note = "A point with one run has its interval from batch means."
+    batched = (n == 1).any() and np.isfinite(error[n == 1]).all()
+    return data.answer(table, title, [note if batched else lacking(sample)])
 
 
 def variances(result: Source, output: str | None = None, *, confidence: float = 0.95) -> Answer:

@@ -2,33 +2,44 @@
 
 import numpy as np
 import pandas as pd
-from scipy import linalg
 
-from farm.analysis._data import Data, Source
+from farm.analysis._data import Data, Source, as_result
 from farm.analysis._sampling import BLOCKS, feasible_samples, metamodel_warnings, power_of_two
+from farm.analysis._sobol_parts import COLUMNS, TIED, errors, labels, mixed, parts
+from farm.analysis.series import sobol_of_series
 from farm.common.answer import Answer
 from farm.common.rows import Floats
 from farm.common.text import percent
-from farm.errors import InputError
-from farm.metamodels.kriging import Kriging
+from farm.errors import InputError, suggest
 from farm.stats.student import half_width, risk
 
 _DRAWS = 400
-_TIED = "Factors that constraints tie together share a row."
 _INDEPENDENT = "The intervals take the runs as independent, but they share random numbers."
 
 
-def sobol(result: Source, output: str | None = None, *, confidence: float = 0.95) -> Answer:
+def sobol(
+    result: Source, output: str | None = None, *, confidence: float = 0.95, by_step: bool = False
+) -> Answer:
     """The share of the expected output's variance that each factor explains, at no cost in runs.
 
     `first` is a factor's share alone, and `total` includes its interactions. The factors follow
     their distributions. Those that constraints tie together are not independent, and share a row.
 
+    For a series the shares are of the variance summed over its steps. `by_step` gives a row for
+    each step and factor instead, with the standard deviation that is shared out as `sd`.
+
     The estimates are those of the Kriging predictor, by the estimators of Saltelli et al. (2010).
     The intervals hold the indices of surfaces drawn from its posterior, after Le Gratiet,
     Cannamela and Iooss (2014), and the error of the integration.
     """
-    data, alpha = Data(result, output), risk(confidence)
+    result, alpha = as_result(result, output), risk(confidence)
+    series = result.history.series
+    name = output or next(iter(series if by_step else result.outputs), "")
+    if name in series:
+        return sobol_of_series(result, name, alpha)[by_step]
+    if by_step:
+        raise InputError(f'by_step needs a series, and "{name}" is none. {suggest(name, series)}')
+    data = Data(result, output)
     data.need_factors()
     metamodel, sets = data.result.metamodel(data.output), data.region.groups()
     rng = np.random.default_rng(0)
@@ -43,14 +54,14 @@ def sobol(result: Source, output: str | None = None, *, confidence: float = 0.95
     few = power_of_two(4096 / len(sets), 64, 256)
     rows = []
     for columns in sets:
-        mixed = _mixed(a, b, columns)
-        values = np.array([at_a, at_b, metamodel.predict(mixed)])
+        between = mixed(a, b, columns)
+        values = np.array([at_a, at_b, metamodel.predict(between)])
         estimate = np.clip(_indices(values), 0, 1)
         integration = _indices(values.reshape(3, BLOCKS, -1)).std(axis=1, ddof=1) / BLOCKS**0.5
         # Surfaces are drawn at few points, and tell only how far they move the indices there.
-        errors = _errors(metamodel, np.vstack([a[:few], b[:few], mixed[:few]]), rng)
+        drawn = errors(metamodel, np.vstack([a[:few], b[:few], between[:few]]), rng, _DRAWS)
         near = values[:, None, :few]
-        moves = _indices(near + errors.reshape(3, few, -1).transpose(0, 2, 1)) - _indices(near)
+        moves = _indices(near + drawn.reshape(3, few, -1).transpose(0, 2, 1)) - _indices(near)
         reach = np.hypot(
             np.quantile(np.abs(moves), 1 - alpha, axis=1),
             half_width(integration, BLOCKS - 1, alpha),
@@ -59,10 +70,10 @@ def sobol(result: Source, output: str | None = None, *, confidence: float = 0.95
         rows.append(np.clip([estimate, estimate - reach, estimate + reach], 0, 1).T.ravel())
     table = pd.DataFrame(
         np.round(rows, 4),
-        pd.Index([" & ".join(data.region.names[j] for j in each) for each in sets], name="factor"),
-        [kind + end for kind in ("first", "total") for end in ("", "_low", "_high")],
+        labels(data.region, sets),
+        COLUMNS,
     )
-    tied = _TIED if len(sets) < data.region.k else ""
+    tied = TIED if len(sets) < data.region.k else ""
     return data.answer(
         table.sort_values("total", ascending=False, kind="stable"),
         f"Sobol indices of {data.output}, with {percent(confidence)} intervals",
@@ -77,29 +88,10 @@ def leading(data: Data, count: int) -> list[int]:
     metamodel, sets = data.result.metamodel(data.output), data.region.groups()
     a, b = feasible_samples(data.region, 128, 2, np.random.default_rng(0))
     at_a = metamodel.predict(a)
-    moves = [np.mean((metamodel.predict(_mixed(a, b, each)) - at_a) ** 2) for each in sets]
+    moves = [np.mean((metamodel.predict(mixed(a, b, each)) - at_a) ** 2) for each in sets]
     return [j for i in np.argsort(moves)[::-1] for j in sets[i]][:count]
 
 
-def _mixed(a: Floats, b: Floats, columns: list[int]) -> Floats:
-    mixed = a.copy()
-    mixed[:, columns] = b[:, columns]
-    return mixed
-
-
 def _indices(values: Floats) -> Floats:
-    """The first-order and total index from outputs at A, B and their mix, along the last axis."""
-    a, b, mixed = values - values[:2].mean(axis=(0, -1), keepdims=True)
-    variance = np.maximum((a**2 + b**2).mean(axis=-1) / 2, 1e-300)
-    parts = [(b * (mixed - a)).mean(axis=-1), ((mixed - a) ** 2).mean(axis=-1) / 2]
-    return np.asarray(np.array(parts) / variance)
-
-
-def _errors(metamodel: Kriging, points: Floats, rng: np.random.Generator) -> Floats:
-    """Draws of the true surface minus the predictor, a column each."""
-    covariance = metamodel.covariance(points)
-    # Pivoting copes with the singular matrices that smooth surfaces and repeated points give.
-    factor, order, rank, _ = linalg.lapack.dpstrf(covariance, lower=1)
-    errors = np.empty((len(points), _DRAWS))
-    errors[order - 1] = np.tril(factor)[:, :rank] @ rng.standard_normal((rank, _DRAWS))
-    return errors
+    shares, variance = parts(values)
+    return np.asarray(shares / np.maximum(variance, 1e-300))

@@ -9,28 +9,41 @@ import numpy as np
 import pandas as pd
 
 from farm.cli.terminal import say, say_table, warn
+from farm.core.conditions import conditions
 from farm.result import Result
+from farm.tables.exporting import long_table, points_table
 
 _MOST_ROWS = 20
 _MOST_FACTORS = 6
+_MOST_OUTPUTS = 4
 
 
 def show_findings(result: Result, exact: Callable[..., Mapping[str, float]] | None) -> None:
     """A model may offer `exact`, a function of the factors that gives the true expected outputs."""
     say(result)
     region, shown = result.history.region, result.strategy.presentation
-    if not result.outputs:
+    if not (history := result.history).names:
         return
+    numbers, store = history.outputs[:_MOST_OUTPUTS], shlex.quote(str(result.store))
+    tabled = numbers and 0 < region.k <= _MOST_FACTORS
     if shown.answers:
         say(f"\n{result.conclusion}")
-    elif 0 < region.k <= _MOST_FACTORS and shown.spread == "surface":
+    elif tabled and shown.spread == "surface":
         say("\nPredictions, with their standard errors:")
-        _show(result, predictions(result, overview(result)), "_sd", exact)
-    elif 0 < region.k <= _MOST_FACTORS and result.points.sizes["point"] <= _MOST_ROWS:
-        say("\nMeans, with their standard errors:")
-        _show(result, result.points.to_dataframe().sort_values(region.names), "_se", exact)
+        tables = [predictions(result, overview(result), name) for name in numbers]
+        _show(
+            result, pd.DataFrame({k: x for each in tables for k, x in each.items()}), "_sd", exact
+        )
+    else:
+        if tabled and len(np.unique(history.finished.point)) <= _MOST_ROWS:
+            say("\nMeans, with their standard errors:")
+            _show(result, points_table(result).sort_values(region.names), "_se", exact)
+        for sentence in (each for name in numbers for each in conditions(history, name)):
+            warn(f"Warning: {sentence}")
+    if history.series:
+        warn(f"\nTo see the curves: farm report {store}")
     if len(result.ledger.messages()):
-        warn(f"\nTo see why runs failed: farm failures {shlex.quote(str(result.store))}")
+        warn(f"\nTo see why runs failed: farm failures {store}")
 
 
 def overview(result: Result) -> dict[str, Any]:
@@ -49,10 +62,11 @@ def overview(result: Result) -> dict[str, Any]:
     return region.decode(values)
 
 
-def predictions(result: Result, points: Any, output: str | None = None) -> pd.DataFrame:
+def predictions(
+    result: Result, points: Any, output: str | None = None, confidence: float | None = None
+) -> pd.DataFrame:
     """The factors and the predictions as one table."""
-    answer = result.predict(points, output)
-    return pd.DataFrame({name: answer[name].values for name in (*answer.coords, *answer.data_vars)})
+    return long_table(result.predict(points, output, confidence=confidence), "point")
 
 
 def _show(
@@ -68,7 +82,7 @@ def _show(
         with suppress(ValueError):  # The model may have no answer at this point.
             truths[i] = exact(**row, **region.constants) if callable(exact) else {}
     columns = list(region.names)
-    for name in result.outputs:
+    for name in result.history.outputs[:_MOST_OUTPUTS]:
         columns += [name, name + suffix]
         if any(name in truth for truth in truths):
             columns.append(f"{name} (exact)")

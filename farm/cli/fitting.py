@@ -119,7 +119,7 @@ def _findings(result: "Result") -> dict[str, Any]:
     facts = status(result)
     region = result.history.region
     outputs: dict[str, Any] = dict(facts["means"] or {})
-    for name in result.outputs if region.k else ():
+    for name in result.history.outputs if region.k else ():
         metamodel = result.metamodel(name)
         validation = metamodel.validate()
         outputs[name] = {

@@ -86,6 +86,9 @@ def predict(
     encoding: Encoding = None,
     sheet: Sheet = None,
     derive: Derive = None,
+    confidence: Annotated[
+        float | None, typer.Option(help="Add the ends of intervals with this, such as 0.95.")
+    ] = None,
 ) -> None:
     """Predict the expected outputs, with standard errors.
 
@@ -105,7 +108,7 @@ def predict(
         points = read_points(at, region, decimal=decimal, encoding=encoding, sheet=sheet)
     else:
         points = _crossed(values, result) if values else overview(result)
-    frame = predictions(result, points, output)
+    frame = predictions(result, points, output, confidence)
     if out:
         save_table(frame, out, store)
     elif json:
@@ -133,18 +136,15 @@ def export(
 
     Example: farm export queue.zarr runs.csv
     """
-    from farm.tables.exporting import runs_table
+    from farm.tables.exporting import points_table, runs_table
 
     result = _opened(store, derive)
     known = list(result.history.series)
     for name in series or ():
         if name not in known:
             raise InputError(f'There is no series "{name}". {suggest(name, known)}')
-    if points:
-        frame = result.points.to_dataframe().reset_index()
-    else:
-        frame = runs_table(result, [] if no_series else series or known)
-    save_table(frame, file, store)
+    chosen = [] if no_series else series or known
+    save_table((points_table if points else runs_table)(result, chosen), file, store)
 
 
 def report(

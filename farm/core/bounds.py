@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import betaincinv
 
 from farm.common.rows import Floats
+from farm.core.conditions import means
 from farm.core.history import History
 from farm.metamodels.support import Support
 from farm.stats.student import half_width
@@ -33,7 +34,7 @@ def support_of(history: History, output: str) -> Support:
 
 
 def mean_intervals(history: History, output: str, alpha: float) -> tuple[Floats, Floats]:
-    """The ends of an interval for each point's mean, from its own runs; NaN for a single run.
+    """The ends of an interval for each point's mean, from its own runs; NaN for most single runs.
 
     It is Student's, or Clopper and Pearson's if runs give 0 or 1. Where a random output's runs
     all agree, it allows for as many unseen runs elsewhere in the output's range as theirs would.
@@ -44,7 +45,7 @@ def mean_intervals(history: History, output: str, alpha: float) -> tuple[Floats,
         ones = np.nan_to_num(mean) * n
         low = np.where(ones > 0, betaincinv(ones, n - ones + 1, alpha / 2), 0.0)
         return low, np.where(ones < n, betaincinv(ones + 1, n - ones, 1 - alpha / 2), 1.0)
-    half = half_width(summary.standard_error, n - 1, alpha)
+    half = half_width(*means(history, output)[1:], alpha)
     low, high = mean - half, mean + half
     if (variance > 0).any():
         unseen = (variance == 0) * (1 - (alpha / 2) ** (1 / np.maximum(n, 1)))

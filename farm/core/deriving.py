@@ -45,7 +45,7 @@ def _with_column(ledger: Ledger, name: str, function: Callable[["xr.Dataset"], A
 
     if name in ledger.outputs:
         raise InputError(f'There is an output "{name}" already. Give the new one another name.')
-    history = ledger.history()
+    history = ledger.whole_history()
     answer = function(dataset(ledger, history, history.series))
     if not isinstance(answer, xr.DataArray) and np.ndim(answer) == 1:
         answer = xr.DataArray(np.asarray(answer), dims="run")

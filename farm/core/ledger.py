@@ -17,7 +17,7 @@ from farm.core.experiment import Experiment
 from farm.core.growing import GrowingTable
 from farm.core.history import History, Runs
 from farm.core.names import check_output_names
-from farm.core.outcome import ERROR, OK, UNSTORABLE, Outcome, Value
+from farm.core.outcome import ERROR, MOST_OUTPUTS, OK, UNSTORABLE, Outcome, Value
 from farm.core.outlook import Outlook
 from farm.core.outputs import formulas
 from farm.core.reasons import Reason, reasons
@@ -396,6 +396,8 @@ def last_event(events: Sequence[dict[str, Any]], *kinds: str) -> dict[str, Any]:
 
 def check_returned(experiment: Experiment, names: Sequence[str]) -> None:
     """Refuse outputs whose names clash, or that lack the parts of a declared ratio."""
+    if len(names) > MOST_OUTPUTS:
+        raise InputError(f"The runs have over {MOST_OUTPUTS:,} outputs. Return them as an array.")
     derived = [name for name, each in experiment.outputs.items() if each.expression]
     if both := [name for name in derived if name in names]:
         raise InputError(

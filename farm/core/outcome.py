@@ -14,6 +14,8 @@ OK, ERROR, TIMEOUT, CRASH = range(4)
 UNSTORABLE = "The outputs cannot be stored. "
 """Begins the reason of a run whose model ended well, but with something that no store can hold."""
 STEP = "step"
+MOST_OUTPUTS = 10_000
+"""Each is a folder of the store."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,13 +1,15 @@
 """One output's predictions at given points, and what their reader must know."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from farm.common.rows import Floats
+from farm.common.rows import Floats, Ints
 from farm.core.bounds import mean_intervals
 from farm.core.caveats import caveat
+from farm.core.conditions import conditions, means
 from farm.core.fitting import expected
 from farm.core.history import History
 from farm.core.success import SuccessMap
@@ -34,8 +36,24 @@ def predict(
         ends = metamodel.support_.interval(mean, sd, 1 - risk(confidence))
         columns |= dict(zip(("_low", "_high"), ends, strict=True))
     general = caveat(history, output) or metamodel.validate().warning
-    warnings = [each for each in (where_runs_fail(history, output, points), general) if each]
-    return Prediction(columns, " ".join(warnings) or None)
+    failing = where_runs_fail(history, history.summary(output).n, points)
+    return Prediction(columns, _joined(failing, general, *conditions(history, output)))
+
+
+def predict_series(
+    history: History, output: str, points: Floats, confidence: float | None
+) -> tuple[Prediction, tuple[NDArray[Any], ...]]:
+    """With the coordinates of its further dimensions."""
+    from farm.core.curve_model import curve_model
+
+    model = curve_model(history, output)
+    band = model.band(points, 1 - (_USUAL_RISK if confidence is None else risk(confidence)))
+    suffixes = ("", "_sd") if confidence is None else ("", "_sd", "_low", "_high")
+    shape = len(points), *model.aligned.shape
+    columns = {key: each.reshape(shape) for key, each in zip(suffixes, band, strict=False)}
+    given = history.count(history.finished.point[history.series[output].present])
+    warning = _joined(where_runs_fail(history, given, points), *model.notes)
+    return Prediction(columns, warning), model.aligned.coords
 
 
 def predict_constant(
@@ -46,16 +64,21 @@ def predict_constant(
     # Runs that all agree have no standard error of their own, but may have an interval.
     low, high = mean_intervals(history, output, _USUAL_RISK)
     implied = (high - low) / (2 * ndtri(1 - _USUAL_RISK / 2))
-    sd = np.where(summary.variance == 0, implied, summary.standard_error)
+    sd = np.where(summary.variance == 0, implied, means(history, output).standard_error)
     columns = {"": summary.mean, "_sd": sd}
     if confidence is not None:
         ends = mean_intervals(history, output, risk(confidence))
         columns |= dict(zip(("_low", "_high"), ends, strict=True))
-    return Prediction({key: each.repeat(rows) for key, each in columns.items()}, None)
+    warning = _joined(*conditions(history, output))
+    return Prediction({key: each.repeat(rows) for key, each in columns.items()}, warning)
 
 
-def where_runs_fail(history: History, output: str, points: Floats) -> str | None:
-    failing = np.flatnonzero(SuccessMap(history, history.summary(output).n).failing(points))
+def _joined(*warnings: str | None) -> str | None:
+    return " ".join(filter(None, warnings)) or None
+
+
+def where_runs_fail(history: History, usable: Ints, points: Floats) -> str | None:
+    failing = np.flatnonzero(SuccessMap(history, usable).failing(points))
     if not len(failing):
         return None
     which = "this point"

@@ -2,7 +2,7 @@
 
 import json
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from hashlib import blake2b
 from typing import Any, NamedTuple, Protocol
 
@@ -18,6 +18,7 @@ Place = tuple[int, int, int]
 # Most runs share their axes. Those that never do must not fill memory with them.
 _REMEMBERED_BYTES = 2**25
 _MOST_REMEMBERED = 2**14
+_HELD_BYTES, _OVERHEAD = 2**25, 150
 
 
 class Axes(NamedTuple):
@@ -40,6 +41,9 @@ class Shelf:
     def __init__(self) -> None:
         self.unsaved: dict[int, bytes] = {}
         self.source: Source | None = None
+        self._held: dict[int, bytes] = {}
+        """Saved entries, as far as there is room. So a small result needs its store no more."""
+        self._room = _HELD_BYTES
         self.end = 0
         self._place_of_axes: dict[bytes, Place] = {}
         self._axes: dict[Place, Axes] = {}
@@ -59,6 +63,21 @@ class Shelf:
             self._place_of_axes[key] = self._add(axes)
         values = self._add(_encode_values(series.values))
         return values, self._place_of_axes[key], len(series.values)
+
+    def saved_to(self, source: Source) -> None:
+        self.source = source
+        self._hold(self.unsaved.items())
+        self.unsaved = {}
+
+    def fetch(self, cells: Sequence[NDArray[Any]]) -> None:
+        """Read, and so prove, these series now, if they are few enough to hold."""
+        places = [each[part][each["length"] > 0] for each in cells for part in ("values", "axes")]
+        if (
+            places
+            and sum(int(x["size"].sum()) + _OVERHEAD * len(x) for x in places[::2]) < self._room
+        ):
+            wanted = sorted({place for each in places for place in each.tolist()})
+            self._hold(zip((at for at, _, _ in wanted), self._read(wanted), strict=True))
 
     def get(self, cells: NDArray[Any]) -> Iterator[tuple[NDArray[Any], Axes]]:
         """The values and the axes of each cell, none of which may be empty."""
@@ -82,8 +101,15 @@ class Shelf:
         self.unsaved[at] = raw
         return at, len(raw), zlib.crc32(raw)
 
+    def _hold(self, entries: Iterable[tuple[int, bytes]]) -> None:
+        for at, raw in entries:
+            if len(raw) + _OVERHEAD > self._room:
+                break
+            self._held[at] = raw
+            self._room -= len(raw) + _OVERHEAD
+
     def _read(self, places: Sequence[Place]) -> Iterator[bytes]:
-        held = [self.unsaved.get(at) for at, _, _ in places]
+        held = [self.unsaved.get(at) or self._held.get(at) for at, _, _ in places]
         saved = [place for place, raw in zip(places, held, strict=True) if raw is None]
         read = self.source.read(saved) if self.source else iter(())
         return (next(read) if raw is None else raw for raw in held)

@@ -11,6 +11,7 @@ from farm._siblings import designs
 from farm.core.curves import Curves, Grid
 from farm.core.history import History
 from farm.core.ledger import Ledger
+from farm.core.names import RUN_COLUMNS
 from farm.core.outcome import STATUSES
 from farm.core.outputs import Output
 from farm.core.span import Span
@@ -98,6 +99,13 @@ def dataset(ledger: Ledger, history: History, series: Collection[str]) -> "xr.Da
         own = values if values.ndim > 1 else np.array(values)
         parts[each.is_coordinate][name] = each.dims, own, attributes
     return xr.Dataset(*parts)
+
+
+def series_axes(history: History) -> dict[str, list[str]]:
+    """The names that the dimensions of each series have in the runs, if any run has it."""
+    grids = {name: each.grid for name, each in history.series.items() if each.grid.dims}
+    region = history.region
+    return axis_names(grids, [*region.names, *region.constants, *history.names, *RUN_COLUMNS])
 
 
 def axis_names(grids: Mapping[str, Grid], taken: Collection[str]) -> dict[str, list[str]]:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 from farm._siblings import designs
 from farm.common.rows import Floats
 from farm.common.text import counted, spelt
+from farm.core.conditions import conditions
 from farm.core.history import History
 
 if TYPE_CHECKING:
@@ -30,8 +31,9 @@ def by_factors(region: "designs.Region", points: Floats) -> "pd.Index[Any]":
     return levels[0] if region.k == 1 else pd.MultiIndex.from_arrays(levels)
 
 
-def failures(history: History) -> list[str]:
-    """A sentence on the failed runs, if there are any."""
-    if not (failed := int((~history.ok).sum())):
-        return []
-    return [f"{counted(failed, 'run')} failed; the figures describe the runs that succeed."]
+def failures(history: History, output: str | None) -> list[str]:
+    """Sentences on the failed runs, and on whatever else the output's figures leave out."""
+    failed = int((~history.ok).sum())
+    said = f"{counted(failed, 'run')} failed; the figures describe the runs that succeed."
+    more = conditions(history, history.output(output)) if history.outputs else []
+    return [said, *more] if failed else more

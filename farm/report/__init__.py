@@ -13,6 +13,7 @@ _HOMES = {
     "_effects": ["effects", "interactions", "screening", "sobol", "tree"],
     "_robust": ["robust_loss"],
     "_scenarios": ["boxes", "histogram", "means", "parallel", "scatter"],
+    "_series": ["curves", "predicted_curve", "sobol_by_step", "warm_up"],
     "_slices": ["slices"],
     "_surface": ["contours", "curve", "surface"],
 }
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from farm.report._effects import effects, interactions, screening, sobol, tree
     from farm.report._robust import robust_loss
     from farm.report._scenarios import boxes, histogram, means, parallel, scatter
+    from farm.report._series import curves, predicted_curve, sobol_by_step, warm_up
     from farm.report._slices import slices
     from farm.report._surface import contours, curve, surface
 else:
@@ -43,6 +45,7 @@ __all__ = [
     "convergence",
     "cross_validation",
     "curve",
+    "curves",
     "design",
     "effects",
     "histogram",
@@ -50,14 +53,17 @@ __all__ = [
     "means",
     "noise",
     "parallel",
+    "predicted_curve",
     "residuals",
     "robust_loss",
     "scatter",
     "screening",
     "slices",
     "sobol",
+    "sobol_by_step",
     "surface",
     "timeline",
     "tree",
     "variogram",
+    "warm_up",
 ]

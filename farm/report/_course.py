@@ -113,7 +113,7 @@ def _across(result: Result, point: Ints, runs: Ints, failed: Ints) -> tuple[go.F
     history = result.history
     region = history.region
     columns = list(range(region.k))
-    if region.k > 2 and result.outputs:
+    if region.k > 2 and result.history.outputs:
         columns = ranking(result, facts.focus(result))
     across, up = sorted(columns[:2])
     first = np.unique(history.finished.point, return_index=True)[1]
@@ -190,7 +190,7 @@ def convergence(result: Result) -> go.Figure:
     )
     measure = "the surface's standard deviation" if result.history.region.k else "the mean"
     note = f"The design's own estimate of the metamodel's error, as a share of {measure}."
-    if len(result.outputs) > 1:
+    if len(result.history.outputs) > 1:
         named = result.strategy.presentation.output
         note += f" It is that of {named}." if named else " It is that of the worst output."
     if target := result.strategy.presentation.accuracy:

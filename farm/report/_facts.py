@@ -116,7 +116,7 @@ def spread(result: Result) -> Spread:
 def focus(result: Result) -> str:
     """The output that the strategy works on."""
     named = result.strategy.presentation.output
-    known = named in result.history.values or named in result.outputs
+    known = named in result.history.values or named in result.history.outputs
     return result.history.output(named if known else None)
 
 
@@ -211,6 +211,8 @@ def _points_with_values(result: Result) -> Ints:
     counts = np.zeros(len(history.ok), dtype=bool)
     for name in history.values:
         counts |= history.usable(name)
+    for curves in history.series.values():
+        counts |= curves.present
     return history.finished.point[counts]
 
 

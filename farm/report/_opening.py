@@ -10,9 +10,11 @@ import pandas as pd
 from farm import analysis
 from farm._siblings import designs
 from farm.common.text import counted
+from farm.core.conditions import conditions
 from farm.core.strategy import tally
 from farm.report import _facts as facts
 from farm.report import _influence as influence
+from farm.report import _series
 from farm.report._record import what_failed, what_was_run
 from farm.report._words import (
     digits_for,
@@ -41,6 +43,15 @@ def opening(
     parts = {"What was run": [Finding(what_was_run(result, status), troubled)]}
     if status["runs"]:
         parts["What failed"] = [Finding(what_failed(result, status), status["failed"] > 0)]
+    history = result.history
+    series = [name for name in outputs if name in history.series]
+    outputs = [name for name in outputs if name not in series]
+    if said := [Finding(text, True) for name in outputs for text in conditions(history, name)]:
+        parts["What the figures leave out"] = said
+    for name in series:
+        text, warning = _series.sentences(result, name)
+        parts.setdefault("The series", []).append(Finding(text, output=name))
+        parts["The series"] += [Finding(warning, True, name)] if warning else []
     if not outputs:
         return parts
     spread, region = facts.spread(result), result.history.region
@@ -161,6 +172,9 @@ def _has_warning(result: Result, output: str) -> bool:
 def _one_point(result: Result, output: str) -> str:
     means, row = facts.point_means(result, output), analysis.means(result, output).iloc[0]
     where = f"At {points_text(result, means.values)[0]}, the" if means.values.size else "The"
+    if row["n_ok"] == 1 and np.isfinite(row["se"]):
+        found = estimate(row["mean"], row["low"], row["high"])
+        return f"{where} one run gave {output} = {found}, with 95% confidence by batch means."
     if row["n_ok"] == 1:
         return f"{where} one run gave {output} = {number(row['mean'], 6)}. Its noise is unknown."
     if not row["high"] > row["low"]:

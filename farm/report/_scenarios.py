@@ -194,7 +194,7 @@ def _factor_axis(result: Result, column: int, values: Floats, longest: int) -> d
 
 
 def _varying(result: Result) -> list[str]:
-    return [name for name in result.outputs if facts.varies(result, name)]
+    return [name for name in result.history.outputs if facts.varies(result, name)]
 
 
 def _mean(result: Result, output: str, point: Ints) -> Floats:

@@ -84,7 +84,7 @@ def sliding(result: Result, output: str) -> tuple[go.Figure, dict[str, Any]]:
         }
         for j, each, place in zip(columns, values, start, strict=True)
     ]
-    table = {"mean": _pack(mean), "low": _pack(low), "high": _pack(high)}
+    table = {"mean": pack(mean), "low": pack(low), "high": pack(high)}
     return figure, {"output": output, "sliders": sliders, **table}
 
 
@@ -110,7 +110,7 @@ def _allot(result: Result, output: str, cells: int) -> tuple[list[int], list[Flo
     return list(values), list(values.values())
 
 
-def _pack(table: Floats) -> dict[str, Any]:
+def pack(table: Floats) -> dict[str, Any]:
     """Sixteen bits a cell, which is far finer than a screen."""
     low = float(np.nanmin(table))
     step = (float(np.nanmax(table)) - low) / (_GAP - 1) or 1e-300

@@ -18,8 +18,8 @@ def summary_html(result: Result) -> str:
         run=record.what_was_run(result, facts),
         failed=record.what_failed(result, facts) if facts["failed"] else "",
         factors=record.factor_rows(result),
-        outputs=[(name, _range(result, name)) for name in result.outputs[:_MOST_ROWS]],
-        output_count=len(result.outputs),
+        outputs=[(name, _range(result, name)) for name in result.history.outputs[:_MOST_ROWS]],
+        output_count=len(result.history.outputs),
         most=_MOST_ROWS,
     )
 

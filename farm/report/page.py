@@ -18,7 +18,7 @@ from plotly.offline import get_plotlyjs
 from farm import __version__
 from farm.files.whole import write_whole
 from farm.metamodels.threads import on_one_thread
-from farm.report import _checks, _course, _effects, _robust, _scenarios, _slices, _surface
+from farm.report import _checks, _course, _effects, _robust, _scenarios, _series, _slices, _surface
 from farm.report import _facts as facts
 from farm.report import _record as record
 from farm.report._influence import check_of, has_indices
@@ -32,6 +32,7 @@ MOST_OUTPUTS = 6
 _MOST_ROWS, _MOST_REASONS = 25, 10
 _HALF_WIDTH = {"cross_validation", "residuals", "noise", "variogram", "design", "convergence"}
 _HALF_WIDTH |= {"means", "boxes"}
+_SLIDING = {"sliding": "slices", "sliding_curve": "predicted_curve"}
 
 Draw = Callable[..., go.Figure | tuple[go.Figure, dict[str, Any]]]
 
@@ -48,7 +49,7 @@ def write_page(result: Result, path: Path) -> None:
 
 def _render(result: Result) -> str:
     state, figures = status(result), _Figures(result)
-    names = list(dict.fromkeys([facts.focus(result), *result.outputs])) if result.outputs else []
+    names = _in_order(result)
     outputs = names[:MOST_OUTPUTS]
     tabs = {name: figures.sections(_contents(result, name), name) for name in outputs}
     shared = figures.sections(_shared_contents(result))
@@ -74,6 +75,14 @@ def _render(result: Result) -> str:
     )
 
 
+def _in_order(result: Result) -> list[str]:
+    """The strategy's output first. A series gets a place among the first, if there is one."""
+    named, numbers = result.strategy.presentation.output, result.history.outputs
+    series = result.outputs[len(numbers) :]
+    first = [named] if named in series else [facts.focus(result)] if numbers else []
+    return list(dict.fromkeys([*first, *numbers[: MOST_OUTPUTS - 2], *series[:2], *result.outputs]))
+
+
 def _asset(name: str) -> str:
     return (resources.files("farm.report") / "templates" / name).read_text(encoding="utf-8")
 
@@ -81,6 +90,18 @@ def _asset(name: str) -> str:
 def _contents(result: Result, output: str) -> Iterator[tuple[str, Draw]]:
     """The figures that may suit an output, each under its section. Each can still decline."""
     region, spread = result.history.region, facts.spread(result)
+    if output in result.history.series:
+        yield "The runs", _series.curves
+        yield "The metamodel", _series.sliding_curve
+        if region.k > 1:
+            yield "What matters", _series.sobol_by_step
+        return
+    if (
+        (derived := result.history.derived)
+        and output in derived.formulas
+        and derived.steady_parts(output)
+    ):
+        yield "The warm-up", _series.warm_up
     kriged = not facts.why_no_kriging(result, output)
     if len(facts.point_means(result, output)) == 1:
         yield "The runs", _scenarios.histogram
@@ -114,7 +135,7 @@ def _shared_contents(result: Result) -> Iterator[tuple[str, Draw]]:
     yield from (
         ("The strategy's figures", adopted(each)) for each in own if not isinstance(each, str)
     )
-    if len(result.outputs) > 1 and spread != "corners":
+    if len(result.history.outputs) > 1 and spread != "corners":
         yield "The outputs together", _scenarios.scatter
     if result.history.region.k and spread != "corners":
         yield section, _course.design
@@ -138,7 +159,7 @@ class _Figures:
     ) -> dict[str, list[dict[str, Any]]]:
         found = defaultdict(list)
         for section, draw in contents:
-            name = draw.__name__.replace("sliding", "slices")
+            name = _SLIDING.get(draw.__name__, draw.__name__)
             try:
                 made = draw(self._result, *output)
             except facts.UnfitError as reason:
@@ -169,7 +190,7 @@ class _Figures:
 
 
 def _conclusion_table(result: Result) -> dict[str, Any] | None:
-    if not result.outputs or (table := result.conclusion.digest) is None:
+    if not result.history.outputs or (table := result.conclusion.digest) is None:
         return None
     table = table.replace([math.inf, -math.inf], math.nan).dropna(axis="columns", how="all")
     if table.empty:

@@ -56,19 +56,31 @@ class Scan:
         return self.records[-1].commit if self.records else 0
 
 
-def scan(store: Path, wanted: Wanted = lambda column: True) -> Scan:
-    """A writer that starts anew removes old files, so a break may need a second look."""
+def scan(store: Path, wanted: Wanted | None = None) -> Scan:
+    """With only some columns `wanted`, a second copy is read only if the first may not do."""
+    if (
+        wanted
+        and (found := _scan(store / JOURNAL, wanted, both=False)).records
+        and not found.broken
+    ):
+        return found
+    wanted = wanted or (lambda column: True)
     found = _scan(store / JOURNAL, wanted)
+    # A writer that starts anew removes old files, so a break may need a second look.
     while (found.broken or not found.records) and _numbers(store / JOURNAL) != found.numbers:
         found = _scan(store / JOURNAL, wanted)
     return found
 
 
-def _scan(folder: Path, wanted: Wanted) -> Scan:
+def _scan(folder: Path, wanted: Wanted, *, both: bool = True) -> Scan:
     found = Scan(numbers=_numbers(folder))
     files = []
     for number in reversed(found.numbers):
-        files.append([_read(path, wanted) for path in _paths(folder, number)])
+        first, second = _paths(folder, number)
+        files.append([_read(first, wanted)])
+        # That a file is whole shows in the next one, so only the last needs its second copy.
+        if both or len(files) == 1:
+            files[-1].append(_read(second, wanted))
         if any(copy.records and copy.records[0].after is None for copy in files[-1]):
             break
     for copies in reversed(files):

@@ -6,6 +6,7 @@ from pathlib import Path
 from farm.core.experiment import Experiment
 from farm.core.ledger import Ledger
 from farm.core.outline import Outline
+from farm.core.returned import SERIES
 from farm.store import books
 from farm.store.journal import JOURNAL, Scan, scan
 from farm.store.lock import live_owner
@@ -34,10 +35,11 @@ def read_ledger(path: Path) -> Ledger:
     root = read_root(path)
     if root.format == 1 and (ledger := _format_1(path, root)):
         return ledger
-    root, found = _whole_journal(path, lambda column: True)
+    root, found = _whole_journal(path)
     ledger = books.ledger_of(found.records)
     if fault := shelve(path, ledger).short_file(ledger):
         raise refusal(path, fault)
+    ledger.outputs.shelf.fetch(list(ledger.outputs.of_kind(SERIES).values()))
     # A writer mends the arrays, and may be changing them.
     if len(ledger.runs) and not live_owner(path):
         behind = root.commit != found.commit
@@ -82,7 +84,7 @@ def shelve(path: Path, ledger: Ledger) -> ShelfFiles:
     return files
 
 
-def _whole_journal(path: Path, wanted: Wanted) -> tuple[Root, Scan]:
+def _whole_journal(path: Path, wanted: Wanted | None = None) -> tuple[Root, Scan]:
     """The root is read first: it never gets ahead of the journal, unless that has lost its end."""
     root = read_root(path)
     found = scan(path, wanted)

@@ -83,8 +83,7 @@ class ShelfFiles:
             file, offset = self.file(entries[0]), entries[0] % _FILE_BYTES
             writes.append(partial(_add, file, offset, [shelf.unsaved[at] for at in entries]))
         disk.together(writes)
-        shelf.source = self
-        shelf.unsaved = {}
+        shelf.saved_to(self)
 
 
 def _add(file: Path, offset: int, entries: list[bytes]) -> None:

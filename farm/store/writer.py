@@ -58,6 +58,8 @@ class Writer:
         `anew` replaces all that it holds by the ledger, in one step. That is for a ledger which
         has changed in other ways than by growing.
         """
+        if self._keeper:
+            self._keeper.halt()
         root = root_if_any(self._path)
         found = scan(self._path)
         with self._explained():
@@ -160,10 +162,13 @@ class _Keeper:
         if self._error:
             raise self._error
 
-    def finish(self) -> None:
+    def halt(self) -> None:
         self._finishing.set()
         if thread := self._thread:
             thread.join()
+
+    def finish(self) -> None:
+        self.halt()
         self.check()
         if self._latest:
             self._refresh()

@@ -28,7 +28,7 @@ class Replicates:
         """How many replicates of each point are in, counted from the first up to a gap."""
         self._planned = np.sort(np.append(done, history.pending.key()))
         self._usable, self._values = np.array([np.iinfo(np.int64).max]), np.array([np.nan])
-        if history.values:
+        if history.names:
             point, replicate, value = history.observations(output)
             self._usable = np.append(run_keys(point, replicate), self._usable)
             self._values = np.append(value, self._values)

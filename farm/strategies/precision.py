@@ -17,7 +17,7 @@ def more_replicates(
     """
     from farm.stats.student import half_width
 
-    if not history.values:
+    if not history.names:
         return np.zeros(len(history.points), dtype=np.int64)
     summary = history.summary(output)
     n = summary.n

@@ -2,6 +2,8 @@
 
 import io
 import os
+import shutil
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -9,6 +11,7 @@ import pytest
 import xarray as xr
 
 import farm
+from farm.core import shelf
 from farm.engine.model.returns import MOST_VALUES
 
 NAN = np.nan
@@ -154,6 +157,16 @@ def test_the_export_is_long(folder, command):
     assert table.b.dropna().tolist() == [3, 4, 5]
     assert command("export", "s.zarr", "-", "--no-series").out.count("\n") == 3
     assert command("export", "s.zarr", "-", "--series", "a").out.count("\n") == 5
+
+
+@pytest.mark.parametrize("room", [0, 2**20])
+def test_only_a_large_result_needs_its_store_for_its_series(folder, monkeypatch, room):
+    monkeypatch.setattr(shelf, "_HELD_BYTES", room)
+    run(lambda i: [i, 1])
+    result = farm.open("s.zarr")
+    shutil.rmtree("s.zarr")
+    with nullcontext() if room else pytest.raises(farm.FarmError, match="series/000000"):
+        assert result.runs.y.sum() == 6
 
 
 def test_series_come_back_from_real_workers(folder, client):

@@ -138,6 +138,7 @@ def test_wanted_outputs_choose_the_format(parse):
         ("a = 1", ["b"], 'no output "b". It has: a'),
         ('{"a": 1}\n{"a": 2, "b"', (), "breaks off"),
         ("t;a\n1;5\n2;7,5\n", (), "'7,5'"),
+        ("t,a,b\n1,5,about 3\n2,7,4\n", (), "'about 3'"),
         ("[1] 3\n[1] 4\n", (), "2 values without names"),
         ("a = 1,5\nStep: 3", (), "'1,5'"),
         ("a,a\n1,5\n", (), "repeats a name"),

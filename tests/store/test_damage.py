@@ -11,6 +11,7 @@ import xarray as xr
 
 import farm
 from farm.store import disk, journal, shelving, view
+from farm.store.reader import read_outline
 from farm.store.repair import repair
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -107,6 +108,7 @@ def test_no_single_file_costs_a_run(study):
             store = harmed((name, harm))
             count, said = true_or_refused(store, study)
             assert count in (18, None), (name, harm)
+            assert len(read_outline(store).runs) == 18
             refused, tried = refused + (count is None), tried + 1
             if harm != "older" and not (harm == "flipped" and "series" in name.parts):
                 assert name.name in said, (name, harm)

@@ -12,12 +12,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from farm.core.outcome import STEP, UNSTORABLE, Series, Value
+from farm.core.outcome import MOST_OUTPUTS, STEP, UNSTORABLE, Series, Value
 
 # A run's outputs travel in one message and pass through the coordinator's memory: 40 MB at most.
 MOST_VALUES = 5_000_000
-# Each output is a folder of the store.
-MOST_OUTPUTS = 10_000
 LONGEST_LABEL = 10_000
 _DEEPEST = 8
 

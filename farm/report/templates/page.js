@@ -52,13 +52,31 @@ function connectSliders(plot, table) {
   const inputs = [...card.querySelectorAll("input")];
   const mean = unpack(table.mean), low = unpack(table.low), high = unpack(table.high);
   const strides = table.sliders.map((_, i) =>
-    table.sliders.slice(i + 1).reduce((size, slider) => size * slider.values.length, 1));
+    table.sliders.slice(i + 1).reduce((size, slider) => size * slider.labels.length, 1));
 
-  function update() {
+  // A curve has a row of the table for each setting.
+  function updateCurve() {
+    const here = inputs.reduce((row, input, i) => row + input.valueAsNumber * strides[i], 0);
+    const cells = table.steps.map((_, step) => here * table.steps.length + step);
+    const means = cells.map(mean);
+    const [bandX, bandY] = outline(table.steps, cells.map(low), cells.map(high));
+    inputs.forEach((input, i) => label(i, input.valueAsNumber));
+    const ruledOut = means.every((each) => each === null);
+    card.querySelector(".prediction").textContent = ruledOut ? spell(table, null) : "";
+    return Plotly.restyle(plot, { x: [bandX, table.steps], y: [bandY, means] });
+  }
+
+  function label(i, place) {
+    const text = table.sliders[i].labels[place];
+    card.querySelectorAll("output")[i].textContent = text;
+    inputs[i].setAttribute("aria-valuetext", text);
+  }
+
+  function updateSlices() {
     const places = inputs.map((input) => input.valueAsNumber);
     const here = places.reduce((cell, place, i) => cell + place * strides[i], 0);
     const x = [], y = [], above = [], below = [];
-    table.sliders.forEach(({ values, labels }, i) => {
+    table.sliders.forEach(({ values }, i) => {
       const cells = values.map((_, place) => here + (place - places[i]) * strides[i]);
       const means = cells.map(mean), lows = cells.map(low), highs = cells.map(high);
       const [bandX, bandY] = outline(values, lows, highs);
@@ -66,12 +84,12 @@ function connectSliders(plot, table) {
       y.push(bandY, means, [mean(here)]);
       above.push(undefined, means.map((each, j) => highs[j] - each), undefined);
       below.push(undefined, means.map((each, j) => each - lows[j]), undefined);
-      card.querySelectorAll("output")[i].textContent = labels[places[i]];
-      inputs[i].setAttribute("aria-valuetext", labels[places[i]]);
+      label(i, places[i]);
     });
     card.querySelector(".prediction").textContent = spell(table, mean(here), low(here), high(here));
     return Plotly.restyle(plot, { x, y, "error_y.array": above, "error_y.arrayminus": below });
   }
+  const update = table.steps ? updateCurve : updateSlices;
   for (const input of inputs) input.oninput = update;
   return update();
 }

@@ -62,7 +62,7 @@ def conclude(tree: GroupTree, rules: ScreeningRules, history: History) -> Screen
             f"{percent(rules.power)} or more; one of {rules.unimportant:g} or less is called "
             f"important with probability {percent(round(1 - rules.confidence, 12))} or less."
         )
-    sentences += failures(history) + ([f"Warning: {warning}"] if warning else [])
+    sentences += failures(history, rules.output) + ([f"Warning: {warning}"] if warning else [])
     return Screening(
         " ".join(sentences), important=important, table=table, path=_path(tree), warning=warning
     )

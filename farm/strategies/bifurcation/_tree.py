@@ -69,7 +69,7 @@ class GroupTree:
 
     def _repeats_agree(self, history: History) -> bool:
         """One equal repeat is proof for arbitrary floats, but counts can agree by chance."""
-        if history.values:
+        if history.names:
             summary = history.summary(self._rules.output)
             if (np.sqrt(summary.variance) > _ROUNDING * abs(summary.mean)).any():
                 return False

@@ -36,7 +36,7 @@ class Optimum(Conclusion):
 
 
 def conclude(strategy: "Optimize", history: History) -> Optimum:
-    remarks = failures(history)
+    remarks = failures(history, strategy.output)
     if history.values:
         output = history.output(strategy.output)
         penalties = penalised(history, output, 1 if strategy.goal == "min" else -1)

@@ -41,7 +41,7 @@ class OptimizePlanner:
 
     def choose(self, history: History, wanted: int) -> Proposal | Stop | None:
         strategy = self._strategy
-        names = served(strategy, history) if history.values else []
+        names = served(strategy, history) if history.names else []
         if names:
             penalties = penalised(history, names[0], 1 if strategy.goal == "min" else -1)
             if check := _check_penalties(history, penalties):

@@ -130,7 +130,7 @@ class SelectBest(OnDesign):
             )
         decided = len(contenders) == 1 and not standing.horizon
         return Selection(
-            " ".join(sentences + failures(history)),
+            " ".join(sentences + failures(history, self.output)),
             best=plain(region, contenders[0]) if decided else None,
             table=table.set_axis(by_factors(region, scenarios[order])),
             contenders=[plain(region, each) for each in contenders],

@@ -41,7 +41,7 @@ class Sequential(Strategy):
         `"bootstrap"` for random models, and by the `"jackknife"` or Kriging's own `"variance"`
         for deterministic ones.
     output
-        The output to serve. By default, all of them.
+        The output to serve, a number or a series. By default, all of them.
     lag
         With `lag=N`, choice k uses exactly the results of choices up to k − N, so the design is
         the same for any workers, order of arrival and kills. By default no worker waits.
@@ -120,15 +120,16 @@ class Sequential(Strategy):
         )
 
     def planner(self, history: History) -> Planner:
+        from farm.strategies.sequential._steps import OnSteps
         from farm.strategies.steering.pace import Paced
 
         if self.criterion == "imse":
             from farm.strategies.sequential._imse import ImsePlanner
 
-            return Paced(ImsePlanner(self, history), self.lag)
+            return Paced(OnSteps(self, history, ImsePlanner), self.lag)
         from farm.strategies.sequential._customised import CustomisedPlanner
 
-        return Paced(CustomisedPlanner(self, history), self.lag)
+        return Paced(OnSteps(self, history, CustomisedPlanner), self.lag)
 
     def conclude(self, history: History) -> Conclusion:
         summary = super().conclude(history).summary

@@ -1,0 +1,1 @@
+"""Series: the accuracy of predicted curves, and what series cost."""

@@ -1,0 +1,137 @@
+"""The error of predicted curves beside surmise's and autoemulate's, and how often bands hold.
+
+All get the same 50 points × 4 replicates. The truth is the mean of many further runs at 16 other
+points, and its own variance is taken off the squared errors and added to the bands.
+"""
+
+import argparse
+import contextlib
+import io
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+import farm
+from benchmarks.series.simulations import HELD_OUT, OWN
+
+POINTS, REPLICATES, TESTS = 50, 4, 16
+
+
+def runs_of(name, simulation, folder, points, replicates, seed):
+    design = farm.Fixed("lhs", points, replicates)
+    store = folder / f"{name}-{seed}.zarr"
+    settings = {"store": store, "seed": seed, "cluster": "serial", "progress": False}
+    with warnings.catch_warnings(action="ignore"):
+        return farm.run(simulation.model, simulation.factors, design, **settings)
+
+
+def by_point(result, simulation):
+    """The points on the unit cube, and the series over (point, replicate, step)."""
+    runs = result.runs.sortby(["point", "replicate"])
+    curves = runs[simulation.output].values.reshape(
+        len(result.history.points), -1, *runs[simulation.output].shape[1:]
+    )
+    return result.history.region.unscale(result.history.points), curves
+
+
+def surmise(method):
+    def predict(unit, curves, at):
+        import surmise
+
+        surmise.set_RNG(np.random.default_rng(0))
+        steps, means = np.linspace(0, 1, curves.shape[-1])[:, None], curves.mean(axis=1).T
+        spread = curves.std(axis=1, ddof=1).T / curves.shape[1] ** 0.5
+        # It cannot take a step at which all runs agree.
+        varies = np.ptp(means, axis=1) > 0
+        more = {"simsd": spread[varies] + 1e-6} if method == "PCSK" else {}
+        fitted = surmise.emulator(steps[varies], unit, means[varies], method, args=more)
+        found = np.tile(means[:, 0], (len(at), 1))
+        found[:, varies] = fitted.predict(steps[varies], at).mean().T
+        return found
+
+    return predict
+
+
+def autoemulate(components):
+    """Its Gaussian process on principal components, as its manual advises for many outputs."""
+
+    def predict(unit, curves, at):
+        import torch
+        from autoemulate.emulators import GaussianProcessRBF, TransformedEmulator
+        from autoemulate.transforms import PCATransform, StandardizeTransform
+
+        torch.manual_seed(0)
+        torch.set_num_threads(1)
+        x = torch.tensor(unit.repeat(curves.shape[1], axis=0), dtype=torch.float32)
+        y = torch.tensor(curves.reshape(len(x), -1), dtype=torch.float32)
+        reduced = [PCATransform(components), StandardizeTransform()]
+        fitted = TransformedEmulator(x, y, [StandardizeTransform()], reduced, GaussianProcessRBF)
+        fitted.fit(x, y)
+        return fitted.predict_mean(torch.tensor(at, dtype=torch.float32)).detach().numpy()
+
+    return predict
+
+
+PEERS = {
+    "surmise": [surmise(method) for method in ("PCGP", "PCGPwM", "PCSK")],
+    "autoemulate": [autoemulate(components) for components in (4, 8)],
+}
+
+
+def measure(name, simulation, folder, seed, peers):
+    """Each method's error as a share of the curves' spread, and the share inside our 95% band."""
+    truth = runs_of(name, simulation, folder, TESTS, simulation.replicates, 1000)
+    at, many = by_point(truth, simulation)
+    true, blur = many.mean(axis=1), many.var(axis=1, ddof=1) / many.shape[1]
+
+    def error(curves):
+        return np.sqrt(max(np.mean((curves - true) ** 2 - blur), 0) / true.var(axis=0).mean())
+
+    result = runs_of(name, simulation, folder, POINTS, REPLICATES, seed)
+    points = truth.history.region.decode(truth.history.points)
+    with warnings.catch_warnings(action="ignore"):
+        found = result.predict(points, simulation.output, confidence=0.95)
+    mean, low, high = (found[simulation.output + end].values for end in ("", "_low", "_high"))
+    reach = np.where(true > mean, high - mean, mean - low)
+    held = np.mean(np.abs(true - mean) <= np.hypot(reach, 1.96 * np.sqrt(blur)) + 1e-9)
+    errors = [error(mean)]
+    for peer in peers:
+        tried = []
+        for variant in PEERS[peer]:
+            try:
+                with (
+                    warnings.catch_warnings(action="ignore"),
+                    contextlib.redirect_stdout(io.StringIO()),
+                ):
+                    tried.append(error(variant(*by_point(result, simulation), at)))
+            except Exception as failure:
+                print(f"<!-- {peer} failed on {name}: {failure!r:.200} -->")
+        errors.append(np.nanmin([np.inf, *tried]))
+    return *errors, held
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=["own", "held-out"])
+    parser.add_argument("--seeds", type=int, default=2)
+    parser.add_argument("--peers", nargs="*", default=list(PEERS), choices=list(PEERS))
+    parser.add_argument("--stores", type=Path, help="Keep the runs here, to use them again.")
+    arguments = parser.parse_args()
+    groups = {"own": OWN, "held-out": HELD_OUT}
+    with tempfile.TemporaryDirectory() as scratch:
+        folder, peers = arguments.stores or Path(scratch), arguments.peers
+        for group in [arguments.only] if arguments.only else groups:
+            print(f"\n| {group} | simfarm | {' | '.join([*peers, 'Inside the 95% band'])} |")
+            print("|---" * (len(peers) + 3) + "|")
+            for name, simulation in groups[group].items():
+                seeds = range(arguments.seeds)
+                rows = [measure(name, simulation, folder, seed, peers) for seed in seeds]
+                *errors, held = np.mean(rows, axis=0)
+                cells = [name, *(f"{each:.3f}" for each in errors), f"{held:.0%}"]
+                print(f"| {' | '.join(cells)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,298 @@
+"""Figures of series: the runs' curves, the predicted curve, and which factors matter when."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+
+from farm.analysis.series import sobol_of_series
+from farm.common.answer import Answer
+from farm.common.rows import Floats, Ints
+from farm.core.alignment import runs_with
+from farm.core.conditions import unsettled
+from farm.core.curve_model import CurveModel, curve_model
+from farm.errors import InputError, suggest, users_input
+from farm.report import _facts as facts
+from farm.report import _grids as grids
+from farm.report import _style as style
+from farm.report._slices import MOST_SLIDERS, pack
+from farm.report._words import factor_title, in_prose, points_text, rough_percent, values_text
+from farm.result import Result
+
+_MOST_CURVES, _MOST_STEPS, _MOST_LINES = 120, 300, 7
+# The page looks predictions up in a table of so many settings and steps: about a megabyte.
+_SETTINGS, _TABLE_STEPS, _FINEST = 1500, 80, 21
+_WARMING_POINTS, _WARMING_RUNS = 6, 200
+
+
+def curves(result: Result, output: str | None = None) -> go.Figure:
+    """A series in some of the runs, coloured by the factor that matters most."""
+    history, name = result.history, _named(result, output)
+    every = runs_with(history, name)
+    rows = every[facts.some(len(every), _MOST_CURVES)]
+    points = history.points[history.finished.point[rows]]
+    column = next(iter(_ranking(result, name)), None)
+    groups, titles = np.zeros(len(rows), dtype=int), [""]
+    if column is not None:
+        groups, titles = _groups(result, column, points[:, column])
+    lines: list[tuple[list[Any], list[Any]]] = [([], []) for _ in titles]
+    for group, series in zip(groups.tolist(), history.series[name].each(rows), strict=True):
+        assert series
+        shown = _spread(len(series.values), _MOST_STEPS)
+        lines[group][0].extend([*_places(result, name, series.coords[0])[shown].tolist(), None])
+        lines[group][1].extend([*(float(f"{y:.5g}") for y in series.values[shown]), None])
+    figure = go.Figure()
+    ordered = column not in history.region.categorical
+    palette = [style.BLUE, style.GREEN, style.ORANGE] if ordered else style.PALETTE
+    for (x, y), title, colour in zip(lines, titles, palette, strict=False):
+        line = {"color": style.translucent(colour, 0.55), "width": 1.2}
+        figure.add_scatter(x=x, y=y, mode="lines", line=line, name=style.plain(title))
+    _label_axes(figure, result, name).update_layout(showlegend=len(titles) > 1)
+    note = "Each line is one run."
+    if len(rows) < len(every):
+        note += f" Shown are a random {len(rows)} of the {len(every):,}."
+    return style.finish(figure, f"{name} in the runs", note)
+
+
+def predicted_curve(
+    result: Result, output: str | None = None, *, at: Mapping[str, Any] | None = None
+) -> go.Figure:
+    """The expected curve and its 95% band: in the middle of the region, but for what `at` says."""
+    name, region = _named(result, output), result.history.region
+    point = _middle(result, name)
+    with users_input("at"):
+        point = region.encode({**region.decode(point[None]), **at})[0] if at else point
+    where = f" It is at {points_text(result, point[None])[0]}." if region.k else ""
+    return _draw(
+        result, name, point, _spread(_model(result, name).aligned.size, _MOST_STEPS), where
+    )
+
+
+def sliding_curve(result: Result, output: str) -> go.Figure | tuple[go.Figure, dict[str, Any]]:
+    """The predicted curve, and the predictions at every setting of its sliders."""
+    region, model = result.history.region, _model(result, _named(result, output))
+    if not model.parts:
+        return predicted_curve(result, output)
+    columns = _ranking(result, output)[:MOST_SLIDERS]
+    while (
+        len(columns) > 1 and math.prod(len(grids.steps(result, j, 3)) for j in columns) > _SETTINGS
+    ):
+        columns.pop()
+    for count in range(_FINEST, 2, -2):
+        values = [grids.steps(result, j, count) for j in columns]
+        if math.prod(map(len, values)) <= _SETTINGS:
+            break
+    point = _middle(result, output)
+    grid = grids.lattice(point, columns, values)
+    rows, cells = grid.reshape(-1, region.k), _spread(model.aligned.size, _TABLE_STEPS)
+    allowed = region.feasible(rows)
+    facts.need(allowed.any(), "The constraints leave no setting for the sliders.")
+    table = np.full((4, len(rows), len(cells)), np.nan)
+    table[:, allowed] = model.band(rows[allowed], facts.CONFIDENCE, cells)
+    distance = np.square(region.unscale(rows) - region.unscale(point[None])).sum(axis=1)
+    start = np.unravel_index(np.where(allowed, distance, np.inf).argmin(), grid.shape[:-1])
+    held = region.k - len(columns)
+    note = f" The other {held:,} factors stay at their middle." if held else ""
+    figure = _draw(result, output, grid[start], cells, " Move the sliders to change it." + note)
+    figure.update_yaxes(autorangeoptions_include=[np.nanmin(table[0]), np.nanmax(table[0])])
+    sliders = [
+        {
+            "name": factor_title(result, j),
+            "labels": values_text(result, j, each.tolist()),
+            "start": int(place),
+        }
+        for j, each, place in zip(columns, values, start, strict=True)
+    ]
+    packed = {key: pack(table[i]) for key, i in (("mean", 0), ("low", 2), ("high", 3))}
+    steps = _places(result, output, model.aligned.coords[0])[cells].tolist()
+    return figure, {"output": output, "sliders": sliders, "steps": steps, **packed}
+
+
+def sobol_by_step(result: Result, output: str | None = None) -> go.Figure:
+    """Each factor's total Sobol index at each step of a series, with its 95% interval."""
+    name = _named(result, output)
+    overall, by_step = indices(result, name)
+    figure = go.Figure()
+    for factor, colour in zip(overall.index[:_MOST_LINES], style.PALETTE, strict=False):
+        table = 100 * by_step.xs(factor, level=-1)
+        x = _places(result, name, table.index.to_numpy())
+        low, high = table["total_low"].to_numpy(), table["total_high"].to_numpy()
+        figure.add_trace(style.band(x, low, high, colour, showlegend=False, legendgroup=factor))
+        label = f"{style.plain(factor, 40)} ({rough_percent(overall['total'][factor])} overall)"
+        line = {"color": colour, "width": 2.5}
+        figure.add_scatter(
+            x=x, y=table["total"], name=label, line=line, mode="lines", legendgroup=factor
+        )
+    axis = {"title": "share of the variation", "ticksuffix": "%", "range": [-2, 102]}
+    _label_axes(figure, result, name).update_yaxes(axis)
+    note = (
+        "Each factor's share, with its interactions, in how much the expected value varies at each "
+        "step. Bands are 95% intervals. Overall, a step counts by how much it varies."
+    )
+    return style.finish(figure, f"Which factors matter for {name}, and when", note)
+
+
+def warm_up(result: Result, output: str | None = None) -> go.Figure:
+    """The mean of the replicates behind a steady-state output, and where its warm-up ends."""
+    history, derived = result.history, result.history.derived
+    steady = [k for k in derived.formulas if derived.steady_parts(k)] if derived else []
+    name = history.output(output or next(iter(steady), None))
+    facts.need(name in steady, f"{name} is no steady-state mean, so it has no warm-up.")
+    assert derived
+    call, point = derived.steady_parts(name)[0], history.finished.point
+    found = derived.steadies[call]
+    rows = np.flatnonzero(np.isfinite(found["mean"]))
+    facts.need(len(rows), f"No run has given a value of {name}.")
+    rows = rows[np.unique(point[rows], return_index=True)[1]]
+    rows = rows[np.lexsort((found["start"][rows], found["unsettled"][rows]))][::-1]
+    figure = go.Figure()
+    for row, colour in zip(rows[_spread(len(rows), _WARMING_POINTS)], style.PALETTE, strict=False):
+        series = list(
+            derived.series_of(
+                call.args[0], np.flatnonzero(point == point[row])[:_WARMING_RUNS]
+            ).values()
+        )
+        steps = max((each[1] for each in series), key=len)
+        steps = steps if steps.dtype.kind in "fi" else np.arange(len(steps))
+        parts = np.array_split(np.arange(len(steps)), min(len(steps), _MOST_STEPS))
+        padded = np.ma.masked_invalid(
+            [np.pad(y, (0, len(steps) - len(y)), constant_values=np.nan) for y, _ in series]
+        )
+        x, y = (
+            [steps[p].mean() for p in parts],
+            [np.ma.filled(padded[:, p].mean(), np.nan) for p in parts],
+        )
+        label = points_text(result, history.points[[point[row]]])[0] or name
+        label += " (never settles)" if found["unsettled"][row] else ""
+        figure.add_scatter(
+            x=x,
+            y=np.array(y),
+            name=style.plain(label, 70),
+            mode="lines",
+            line={"color": colour, "width": 1.5},
+        )
+        figure.add_vline(found["start"][row], line={"color": colour, "dash": "dot", "width": 1.5})
+    figure.update_layout(xaxis_title="step", yaxis_title="mean of the replicates", showlegend=True)
+    figure.update_layout(legend={"y": -0.2, "yanchor": "top"})
+    note = "The steps left of a point's dotted line are dropped as its warm-up."
+    if len(rows) > _WARMING_POINTS:
+        note += f" Shown are {_WARMING_POINTS} of the {len(rows):,} points, the slowest first."
+    return style.finish(figure, f"The warm-up of {name}", note, unsettled(history, name), 460)
+
+
+def sentences(result: Result, output: str) -> tuple[str, str | None]:
+    """What the opening says of a series, and its warning."""
+    try:
+        model = _model(result, output)
+        overall, _ = indices(result, output)
+    except facts.UnfitError as reason:
+        return str(reason), None
+    shares = [f"{factor} ({rough_percent(share)})" for factor, share in overall["total"].items()]
+    text = (
+        f"At points that it had not seen, the metamodel accounts for "
+        f"{rough_percent(min(max(model.q_squared, 0), 0.9999))} of the variation in the curves."
+    )
+    if len(shares) > 1:
+        text += f" Over all steps, the factors' shares are {in_prose(shares, 4)}."
+    return text, " ".join(model.notes) or None
+
+
+@facts.once
+def indices(result: Result, output: str) -> tuple[Answer, Answer]:
+    _model(result, output)
+    with facts.if_possible():
+        return sobol_of_series(result, output, 1 - facts.CONFIDENCE)
+
+
+def _named(result: Result, output: str | None) -> str:
+    series = result.history.series
+    name = output or next(iter(series), "")
+    if name not in series:
+        raise InputError(f'There is no series "{name}". {suggest(name, series)}')
+    facts.need(series[name].present.any(), f"No run has given a value of {name}.")
+    if len((grid := series[name].grid).dims) > 1:
+        part = f"{name}[{grid.coords[-1].tolist()[0]!r}]"
+        raise facts.UnfitError(f"{name} is an array. To draw a part of it, derive {part}.")
+    return name
+
+
+def _model(result: Result, output: str) -> CurveModel:
+    facts.need(facts.spread(result) != "corners", "Screening's corners support no metamodel.")
+    facts.need(
+        result.history.region.k <= facts.MOST_KRIGED, "There are too many factors for Kriging."
+    )
+    with facts.if_possible():
+        return curve_model(result.history, output)
+
+
+def _ranking(result: Result, output: str) -> list[int]:
+    region = result.history.region
+    try:
+        order = list(indices(result, output)[0].index) if region.k > 1 else []
+    except facts.UnfitError:
+        order = []
+    sets = {" & ".join(region.names[j] for j in each): each for each in region.groups()}
+    return [j for label in order or sets for j in sets[label]]
+
+
+def _groups(result: Result, column: int, values: Floats) -> tuple[Ints, list[str]]:
+    """Each run's level of a factor, or its third of the values; and a title for each."""
+    name, levels = result.history.region.names[column], np.unique(values)
+    if column in result.history.region.categorical or len(levels) <= 3:
+        kept = levels[: len(style.PALETTE)]
+        titles = [f"{name} = {text}" for text in values_text(result, column, kept.tolist())]
+        titles[-1] += " and others" if len(kept) < len(levels) else ""
+        return np.minimum(np.searchsorted(levels, values), len(kept) - 1), titles
+    thirds = np.array_split(levels, 3)
+    ends = [values_text(result, column, [each[0], each[-1]]) for each in thirds]
+    groups = np.searchsorted([each[-1] for each in thirds], values)
+    return groups, [f"{name} {low} to {high}" for low, high in ends]
+
+
+def _middle(result: Result, output: str) -> Floats:
+    """Or, if the constraints forbid that, a point that was run."""
+    history = result.history
+    thirds = [grids.steps(result, j, 3) for j in range(history.region.k)]
+    point = np.array([[each[(len(each) - 1) // 2] for each in thirds]])
+    run = history.points[history.finished.point[runs_with(history, output)[0]]]
+    return np.asarray(point[0] if history.region.feasible(point)[0] else run)
+
+
+def _draw(result: Result, output: str, point: Floats, cells: Ints, note: str) -> go.Figure:
+    """Two traces, which the page's script relies on: the band and the curve."""
+    model = _model(result, output)
+    mean, _, low, high = (each[0] for each in model.band(point[None], facts.CONFIDENCE, cells))
+    x = _places(result, output, model.aligned.coords[0])[cells]
+    line = go.Scatter(x=x, y=mean, mode="lines", line={"color": style.BLUE, "width": 2.5})
+    figure = go.Figure(
+        [style.band(x, low, high), line.update(hovertemplate="%{y} at %{x}<extra></extra>")]
+    )
+    _label_axes(figure, result, output).update_layout(showlegend=False, margin_t=16)
+    note = f"At each step, the band holds the expected value with 95% confidence.{note}"
+    return style.finish(
+        figure, f"The expected curve of {output}", note, " ".join(model.notes) or None
+    )
+
+
+def _places(result: Result, output: str, steps: Any) -> Any:
+    """Steps as an axis takes them: numbers, dates as text, or the positions of labels."""
+    if steps.dtype.kind in "UO":
+        labels = result.history.series[output].grid.coords[0].tolist()
+        return np.array([labels.index(each) for each in steps.tolist()])
+    return np.datetime_as_string(steps, "ms") if steps.dtype.kind == "M" else steps
+
+
+def _label_axes(figure: go.Figure, result: Result, output: str) -> go.Figure:
+    grid, unit = result.history.series[output].grid, result.history.declared(output).unit
+    if grid.coords[0].dtype.kind == "U":
+        figure.update_xaxes(style.label_axis(grid.coords[0].tolist(), 20))
+    title = f"{output} ({unit})" if unit else output
+    return figure.update_layout(
+        xaxis_title=style.plain(grid.dims[0]), yaxis_title=style.plain(title, 40)
+    )
+
+
+def _spread(count: int, most: int) -> Ints:
+    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
