@@ -10,6 +10,9 @@ from farm.metamodels.kriging import Kriging
 
 COLUMNS = [kind + end for kind in ("first", "total") for end in ("", "_low", "_high")]
 TIED = "Factors that constraints tie together share a row."
+# The posterior holds each factor's length scale at its mode, and the indices depend on those above
+# all. So the drawn errors are made larger, by a factor calibrated on real simulators.
+_WIDENING = 1.4
 
 
 def labels(region: "designs.Region", sets: list[list[int]]) -> "pd.Index[str]":
@@ -39,4 +42,4 @@ def errors(metamodel: Kriging, points: Floats, rng: np.random.Generator, draws: 
     factor, order, rank, _ = linalg.lapack.dpstrf(covariance, lower=1)
     drawn = np.empty((len(points), draws))
     drawn[order - 1] = np.tril(factor)[:, :rank] @ rng.standard_normal((rank, draws))
-    return drawn
+    return _WIDENING * drawn

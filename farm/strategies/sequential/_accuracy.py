@@ -65,10 +65,12 @@ def believable(evidence: Evidence, sites: Sites) -> bool:
     """Whether there are runs enough for an estimate of the error to stop a design."""
     history = evidence.history
     points = np.count_nonzero(evidence.usable)
-    few = points < _POINTS_PER_FACTOR * (history.region.k + 1) and len(sites.unused(history, 1))
-    if few or evidence.unseen:
+    needed = _POINTS_PER_FACTOR * (history.region.k + 1)
+    if evidence.unseen or (points < needed and len(sites.unused(history, 1))):
         return False
-    return bool(not evidence.noisy or evidence.usable.sum() >= points + TRUSTED_REPEATS)
+    # Once points are plentiful, their residuals measure the noise as well as repeats do.
+    spare = evidence.usable.sum() - min(points, 2 * needed)
+    return bool(not evidence.noisy or spare >= TRUSTED_REPEATS)
 
 
 def all_equal(evidence: Evidence) -> Stop:
