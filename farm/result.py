@@ -171,10 +171,11 @@ class Result:
             frame = pd.DataFrame(points, columns=history.region.names)
             for j in history.region.categorical:
                 factor = history.region.names[j]
-                labels = pd.Index([str(level) for level in self.factors[factor].levels])
+                labels = pd.Index([str(level) for level in self.factors[factor].labels])
                 if labels.is_unique:
                     frame[factor] = pd.Categorical.from_codes(points[:, j].astype(int), labels)
-            self._metamodels[name] = kriging_for(history, name).fit(frame, values)
+            errors = history.standard_errors(name)
+            self._metamodels[name] = kriging_for(history, name).fit(frame, values, errors)
         return self._metamodels[name]
 
     def predict(

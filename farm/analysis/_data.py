@@ -53,7 +53,7 @@ class Data:
         self.numbers, place = np.unique(point, return_inverse=True)
         self.paired = history.common_random_numbers
         stream = np.unique(self.replicate, return_inverse=True)[1] if self.paired else None
-        self.sample = Sample(place, value, stream)
+        self.sample = Sample(place, value, stream, error=history.standard_errors(self.output))
 
     @cached_property
     def points(self) -> Floats:
@@ -90,6 +90,11 @@ class Data:
             )
 
     def need_single_runs(self, what: str) -> None:
+        if self.sample.stated.any():
+            raise InputError(
+                f'Some rows of "{self.output}" are means, which do not tell the {what} of one run. '
+                "Give a table of the runs."
+            )
         if parts := self.history.ratios.get(self.output):
             raise InputError(
                 f'"{self.output}" is a ratio of sums, so one run has no value of it, and it has no '

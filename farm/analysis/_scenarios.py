@@ -33,7 +33,8 @@ def means(result: Source, output: str | None = None, *, confidence: float = 0.95
     table = data.by_point({"n_ok": n, "n_failed": failed, "mean": sample.mean, **ends})
     title = f"Mean of {data.output} at each point, with {percent(confidence)} intervals"
     note = "A point with one run has its interval from batch means."
-    batched = (n == 1).any() and np.isfinite(error[n == 1]).all()
+    alone = sample.freedom < 1
+    batched = alone.any() and np.isfinite(error[alone]).all()
     return data.answer(table, title, [note if batched else lacking(sample)])
 
 
@@ -117,7 +118,7 @@ def quantiles(
 
 
 def lacking(sample: Sample) -> str:
-    single = int((sample.count < 2).sum())
+    single = int((sample.freedom < 1).sum())
     return f"The noise is unknown at {counted(single, 'point')} with one run." if single else ""
 
 

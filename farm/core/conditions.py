@@ -7,6 +7,7 @@ import numpy as np
 from farm.common.rows import Floats
 from farm.core.history import History
 from farm.core.names import quoted
+from farm.stats.sample import Sample
 from farm.stats.steady import BATCHES
 
 # Fewer gaps than this move a mean by less than its usual error, and `farm status` counts them.
@@ -61,7 +62,10 @@ def unsettled(history: History, output: str) -> str | None:
 def means(history: History, output: str) -> Means:
     """From the replicates; or, for the steady state of a point's only run, from batch means."""
     summary = history.summary(output)
-    error, freedom = summary.standard_error.copy(), summary.degrees_of_freedom
+    error, freedom = summary.standard_error.copy(), summary.n.astype(np.float64) - 1
+    if (given := history.standard_errors(output)) is not None:
+        point, _, value = history.observations(output)
+        freedom = Sample(point, value, points=len(error), error=given).freedom
     if history.derived and output in history.derived.formulas:
         errors = history.derived.batch_errors(output)
         alone = history.finished.point[np.isfinite(errors)]

@@ -155,7 +155,7 @@ class Outlook:
     def narrowed(self, whole: History) -> History:
         """A history in the span's terms, as one of the runs that bear on the region."""
         bears = self.number[whole.finished.point] >= 0
-        part = whole.of_runs(bears)
+        part = whole if bears.all() else whole.of_runs(bears)
         pending = whole.pending.take(self.number[whole.pending.point] >= 0)
         aside = whole.planned - len(part.ok) - len(pending.point)
         return replace(

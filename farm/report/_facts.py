@@ -168,7 +168,7 @@ def covered(result: Result) -> Floats:
         rows = history.count(which)[:, None] > 0
         low = history.points.min(axis=0, where=rows, initial=np.inf)
         ends.append(np.array([low, history.points.max(axis=0, where=rows, initial=-np.inf)]))
-    succeeded, tried = ends
+    succeeded, tried = np.clip(ends, *region.bounds.T)  # Runs from before a change may lie outside.
     gap = np.abs(region.unscale(succeeded) - [[0], [1]])
     short = (gap > 0.2) | ((gap > 0.02) & (succeeded != tried))
     short[:, region.categorical] = False

@@ -43,6 +43,8 @@ def slices(
         "Each panel varies one factor and holds the others at "
         f"{points_text(result, point[None], ranking(result, name), MOST_SLIDERS)[0]}."
     )
+    lines = (grids.lattice(point, [j], [x]) for j, x in zip(columns, values, strict=True))
+    note += max(grids.making_up(result, line) for line in lines)
     return _draw(result, name, columns, values, point, note)
 
 

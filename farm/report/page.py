@@ -16,6 +16,7 @@ import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
 from farm import __version__
+from farm.common.text import spelt
 from farm.files.whole import write_whole
 from farm.metamodels.threads import on_one_thread
 from farm.report import _checks, _course, _effects, _robust, _scenarios, _series, _slices, _surface
@@ -217,12 +218,18 @@ def _cell(value: Any) -> str:
 def _reasons(result: Result) -> dict[str, Any]:
     """The commonest reasons for failure, each with its count and its first run."""
     ledger, reasons = result.ledger, result.ledger.reasons()
-    points, point = ledger.points["values"], ledger.runs["point"]
+
+    def where(run: int) -> str:
+        point = ledger.runs["point"][[run]]
+        if ledger.runnable(point)[0]:
+            return points_text(result, result.history.points[point])[0]
+        return spelt({name: each[0] for name, each in ledger.arguments(point).items()})
+
     shown = [
         {
             "reason": reason.line or "No reason was given.",
             "count": f"{len(reason.runs):,}",
-            "where": points_text(result, points[point[reason.runs[:1]]])[0],
+            "where": where(reason.runs[0]),
             "message": shorten(reason.message, 4000),
         }
         for reason in reasons[:_MOST_REASONS]

@@ -26,10 +26,6 @@ class Summary(NamedTuple):
     def standard_error(self) -> Floats:
         return np.sqrt(self.variance / np.maximum(self.n, 1))
 
-    @property
-    def degrees_of_freedom(self) -> Floats:
-        return np.where((self.n == 1) & np.isfinite(self.variance), _KNOWN, self.n - 1.0)
-
 
 @dataclass(frozen=True)
 class Sample:

@@ -10,6 +10,8 @@ from farm.study.changing import change
 
 __all__ = ["carry_on"]
 
+_RECASTING = ("factors changed", "taken over")
+
 
 def carry_on(
     ledger: Ledger,
@@ -22,12 +24,12 @@ def carry_on(
 
     `defaults` are the values that the model takes for factors that it is not given.
     """
-    events, terms = len(ledger.events), ledger.experiment.span
+    last, terms = ledger.last(*_RECASTING), ledger.experiment.span
     change(ledger, experiment, defaults, str(store))
     if start_from is not None:
         from farm.study.taking_over import take_over  # It needs pandas.
 
         take_over(ledger, start_from, defaults, store)
-    recast = len(ledger.events) > events
+    recast = ledger.last(*_RECASTING) != last
     ledger.begin(ledger.experiment, afresh=recast)
     return recast or ledger.experiment.span is not terms

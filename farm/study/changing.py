@@ -30,20 +30,21 @@ def change(ledger: Ledger, experiment: Experiment, defaults: Mapping[str, Any], 
     was, now = ({**each.factors, **each.constants} for each in (old, new))
     added = [name for name in now if name not in (*was, *before)]
     dropped = [name for name in (*was, *before) if name not in now]
-    for name in [*added, *dropped] if len(ledger.runs) else ():
+    if not ledger.outputs.names and _tables(old) != _tables(new):
+        _start_afresh(ledger, replace(experiment, span=None), store)
+        return
+    for name in [*added, *dropped]:
         if name not in defaults and name not in before:
             raise _unknown(name, name in added, len(ledger.runs), store)
     implied = implied_region({k: defaults[k] for k in (*added, *dropped) if k in defaults})
     labels = before | constant_labels(implied)
-    held = {name: labels.get(name) for name in dropped}
-    changes = _changes(old, new, before | {k: labels.get(k) for k in added}, held)
+    held = {name: labels[name] for name in dropped}
+    changes = _changes(old, new, before | {k: labels[k] for k in added}, held)
     if not changes:
         ledger.experiment = experiment
         return
     span = (stored.span or Span()).covering(old).covering(new).covering(implied)
-    for name in [*added, *dropped]:  # With no runs, a planned point needs no true value.
-        span.levels[name] += [None] * (name not in labels and None not in span.levels[name])
-    old_values = {name: labels.get(name) for name in added}
+    old_values = {name: labels[name] for name in added}
     points = ledger.points["values"]
     if stored.span:
         further = Span({name: span.levels[name] for name in added})
@@ -53,10 +54,22 @@ def change(ledger: Ledger, experiment: Experiment, defaults: Mapping[str, Any], 
     ledger.restate(replace(experiment, span=replace(span, held=held)), points)
     set_reach(ledger)
     ledger.log("factors changed", runs=len(ledger.runs), changes=changes)
-    if len(ledger.runs):
+    warnings.warn(
+        f"The factors of {store} have changed: {listed(changes, 8, '; ')}. {standing(ledger)}",
+        stacklevel=6,
+    )
+
+
+def _start_afresh(ledger: Ledger, experiment: Experiment, store: str) -> None:
+    """Until a run has succeeded, failures are the set-up's, and say nothing of the region."""
+    failed = len(ledger.runs)
+    vars(ledger).update(vars(Ledger(experiment)))
+    ledger.log("factors changed", runs=0, changes=[])
+    if failed:
         warnings.warn(
-            f"The factors of {store} have changed: {listed(changes, 8, '; ')}. {standing(ledger)}",
-            stacklevel=6,
+            f"The factors of {store} have changed. None of its {counted(failed, 'run')} had "
+            "succeeded, so it starts afresh.",
+            stacklevel=7,
         )
 
 
@@ -130,11 +143,11 @@ def _unknown(name: str, is_new: bool, runs: int, store: str) -> InputError:
 def _changes(
     old: "designs.Region", new: "designs.Region", before: Mapping[str, Any], held: Mapping[str, Any]
 ) -> list[str]:
-    tables = [each.to_json()["factors"] for each in (old, new)]
+    tables = _tables(old), _tables(new)
     found = []
     for name in dict.fromkeys([*tables[0], *tables[1], *held]):
         was, now = (
-            _substance(table[name]) if name in table else ("default", implied[name])
+            table[name] if name in table else ("default", implied[name])
             for table, implied in zip(tables, (before, held), strict=True)
         )
         # True is not 1, but 30.0 is 30.
@@ -144,10 +157,14 @@ def _changes(
     return found
 
 
-def _substance(factor: Any) -> Any:
-    if isinstance(factor, dict):
-        return {key: value for key, value in factor.items() if key not in _LABELS}
-    return factor
+def _tables(region: "designs.Region") -> dict[str, Any]:
+    """Each factor as a store describes it, but for its labels."""
+    return {
+        name: {k: x for k, x in each.items() if k not in _LABELS}
+        if isinstance(each, dict)
+        else each
+        for name, each in region.to_json()["factors"].items()
+    }
 
 
 def _spelt(region: "designs.Region", name: str, implied: Mapping[str, Any]) -> str:

@@ -136,7 +136,7 @@ def _from_ledger(other: Ledger, ours: Experiment, name: str) -> Offered:
             stacklevel=2,
         )
     rows = np.arange(len(other.runs))
-    runs = {key: other.runs[key] for key in ("status", "seed", "started", "seconds")}
+    runs = {key: other.runs[key] for key in ("status", "seed", "seconds")}
     return Offered(
         other.region.decode(other.points["values"][other.runs["point"]]),
         {key: other.outputs.column(key, rows) for key in other.outputs.names},

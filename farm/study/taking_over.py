@@ -150,9 +150,12 @@ def _placed(
 
 
 def _fitting_outputs(ledger: Ledger, offered: Offered) -> dict[str, NDArray[Any]]:
+    # An export also has the outputs that are worked out on reading.
+    derived = [name for name, each in ledger.experiment.outputs.items() if each.expression]
     outputs = {
         name: each if isinstance(each, np.ndarray) else np.fromiter(each, object)
         for name, each in offered.outputs.items()
+        if name not in derived
     }
     if outputs and ledger.outputs.names and not outputs.keys() & set(ledger.outputs.names):
         raise InputError(

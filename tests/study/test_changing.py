@@ -1,7 +1,9 @@
 """A store that goes on under other factors."""
 
 import math
+import shutil
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -93,3 +95,39 @@ def test_a_new_factor_s_old_value_is_its_default_or_is_asked_for(folder):
     assert runs["beds"].values.tolist() == [7, 7, 7, 8, 8, 8]
     assert run({"x": (0, 1)}, model=model, defaults={"beds": 7}).points["y"].max() == 8
     assert run({"x": (0, 1)}, model=model).runs.sizes["run"] == 6
+
+
+def test_a_store_without_a_success_starts_afresh(folder):
+    def model(**factors):
+        return len(range(factors["n"]))
+
+    with pytest.raises(farm.FarmError, match="Every run failed"):
+        run({"m": (1, 4)}, model=model)
+    with pytest.warns(UserWarning, match="None of its 3 runs had succeeded"):
+        run({"n": farm.Integer(1, 3)}, model=model)
+    assert sorted(xr.open_zarr("s.zarr")["y"].values) == [1, 2, 3]
+    assert "m" not in farm.open("s.zarr").runs
+
+
+def test_a_store_of_the_first_format_changes_with_its_runs_whole(folder):
+    shutil.copytree(Path(__file__).parents[1] / "store/fixtures/format-1.zarr", "s.zarr")
+    shutil.copy(Path(__file__).parents[1] / "store/fixtures/model.py", folder)
+    old, stored = farm.open("s.zarr"), farm.open("s.zarr").ledger.experiment
+    wider = old.factors | {"x": (old.factors["x"].low, 2 * old.factors["x"].high)}
+    size = old.runs.sizes["run"]
+    settings = {"seed": stored.seed, "budget": size + 2}
+    run(wider, farm.Fixed("lhs"), stored.model["reference"], **settings)
+    runs = farm.open("s.zarr").runs
+    assert runs.sizes["run"] == size + 2
+    assert runs.isel(run=slice(size)).equals(old.runs)
+
+
+def test_failed_runs_that_no_longer_bear_are_listed_but_not_retried(folder):
+    def model(x, rule):
+        return x / (rule == "a")
+
+    run({"x": (1, 2), "rule": ["a", "b"]}, model=model)
+    result = run({"x": (1, 3), "rule": "a"}, farm.Fixed("lhs"), model, budget=9, retry=True)
+    assert list(result.failures["rule"]) == ["b"] * 3
+    assert (result.runs.sizes["run"], int(result.points["n_ok"].sum())) == (9, 6)
+    result.report("report.html")

@@ -48,7 +48,9 @@ def conclude(strategy: "Optimize", history: History) -> Optimum:
         early = f"There is no best point yet: runs have succeeded at {counted(fitted, 'point')}."
         return Optimum(" ".join([early, *remarks]))
     metamodels = {
-        name: kriging_for(history, name).fit(*history.training_set(name))
+        name: kriging_for(history, name).fit(
+            *history.training_set(name), history.standard_errors(name)
+        )
         for name in served(strategy, history)
     }
     problem = FittedProblem(
