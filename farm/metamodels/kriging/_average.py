@@ -15,6 +15,7 @@ _MEMBERS, _LEAST_WEIGHT = 4, 0.08
 # The likelihood is too sure of where an edge lies between the points, and without noise, of any
 # form. So the best process of another trend keeps at least this weight.
 _HEDGE_EDGE, _HEDGE_EXACT = 0.2, 0.02
+_HEDGE_ROUGH = 0.4  # the least weight of `Stage.rough_kernel`, over the sum of the weights before
 
 # Taking the hyperparameters as known understates the error. The variance grows by this many points
 # for each factor over the points that there are, up to the most.
@@ -50,6 +51,8 @@ def _weights(found: list[Candidate], stage: Stage) -> Floats:
     other = np.flatnonzero([each.process.trend != lead.process.trend for each in found])[:1]
     hedge = _HEDGE_EDGE if lead.process.trend == "edge" else _HEDGE_EXACT * exact
     weights[other] = np.maximum(weights[other], hedge)
+    rough = np.flatnonzero([each.process.kernel == stage.rough_kernel for each in found])[:1]
+    weights[rough] = np.maximum(weights[rough], _HEDGE_ROUGH * weights.sum())
     return np.asarray(weights)
 
 

@@ -1,6 +1,5 @@
 """One set of points, on which processes, anchors and the noise are improved in turn."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -38,6 +37,7 @@ _MOST_MARGIN = 0.1  # share of the span that is given up to keep it clear of an 
 # variance. That belief rises from none at the first share to the most at the second.
 _NOISY_SHARES, _MOST_BELIEF = (0.1, 0.4), 0.8
 _QUIET = 0.1  # with a smaller share, single runs tell the level of the noise from a rough surface
+_SURE = 400  # runs, past which the likelihood gives a rough kernel too little weight
 _PAST_BOUND = 100  # the true asymptote may be so many times nearer to the runs than their bound is
 _HEAVY, _FAR = 2.0, 3.0  # a mean's kurtosis beyond the normal law's; its standard errors
 
@@ -78,9 +78,21 @@ class Stage:
             problem.settings, problem.owner, self._tamed(self.sample), self._span(), hints
         )
 
-    def compare(self, processes: Iterable[Process], steps: int) -> list[Candidate]:
+    @property
+    def rough_kernel(self) -> str | None:
+        """The kernel that must keep a place in the average, if one must.
+
+        Many runs off a pile make the likelihood sure of a smooth kernel. That then reaches far
+        into the part where runs pile up, which says too little to contradict it.
+        """
+        piled = self.noise.kind != "none" and self.problem.traits.piled.any()
+        return self.problem.settings.kernels[-1] if piled and self.data.size[1] > _SURE else None
+
+    def compare(self, processes: list[Process], steps: int) -> list[Candidate]:
         """Each process at its own anchors, under the one noise."""
-        climber = self.climber()
+        climber, rough = self.climber(), self.rough_kernel
+        if rough and all(each.kernel != rough for each in processes):
+            processes = [*processes, replace(processes[0], kernel=rough)]
         return ranked(
             replace(climber, sample=self._tamed(anchored(each, self.sample)[1])).climb(each, steps)
             for each in processes
