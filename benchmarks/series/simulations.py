@@ -123,6 +123,6 @@ HELD_OUT = {
         gillespy_enzyme, {"binding": (0.0005, 0.01), "turnover": (0.03, 0.4)}, "bound", 80
     ),
     "Covasim": Simulation(
-        covasim_outbreak, {"beta": (0.008, 0.03), "contacts": (12, 28)}, "infectious", 60
+        covasim_outbreak, {"beta": (0.008, 0.03), "contacts": (12, 28)}, "infectious", 22
     ),
 }

@@ -1,5 +1,6 @@
 """The store as other readers see it, and under damage."""
 
+import io
 import json
 import os
 import shutil
@@ -8,6 +9,7 @@ import threading
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 import zarr
@@ -113,6 +115,17 @@ def test_each_strategy_carries_on_from_its_notes_of_format_1(folder, command, na
     assert (
         len(before) < len(runs_of(Path(store)).merge(before, how="outer")) == new.runs.sizes["run"]
     )
+
+
+def test_a_store_of_format_2_opens_whole_and_carries_on(folder, command):
+    def table(text):
+        return pd.read_csv(io.StringIO(text)).drop(columns="seconds")
+
+    shutil.unpack_archive(FIXTURES / "format-2.zip")
+    assert command("export", "format-2.zarr", "-") == (0, Path("before.csv").read_text(), "")
+    assert command("resume", "format-2.zarr", "--budget", 12).status == 0
+    after = command("export", "format-2.zarr", "-").out
+    pd.testing.assert_frame_equal(table(after), table(Path("after.csv").read_text()))
 
 
 def test_a_newer_format_is_refused_untouched(folder, command):
