@@ -36,7 +36,7 @@ class Cluster:
 
     lifetime: float | None = None
     """Seconds that a worker may live."""
-    closing_seconds: float = 12
+    closing_seconds: float = 15
     """How long the coordinator waits for it to be left in good order."""
 
     def __init__(self, client: Client) -> None:

@@ -8,6 +8,7 @@ import asyncio
 import itertools
 import pickle
 import secrets
+import sys
 import threading
 import time
 from collections import deque
@@ -113,9 +114,12 @@ class DaskPool:
 
     def close(self) -> None:
         self._stopping.set()
-        start = time.monotonic()
-        while self._keeper.is_alive() and time.monotonic() < start + self._closing_seconds:
-            self._keeper.join(0.1)
+        self._keeper.join(_NOTABLE / 2)
+        if self._keeper.is_alive():
+            left = max(self._closing_seconds - _NOTABLE / 2, 0)
+            with suppress(OSError):  # The terminal may be gone.
+                print(f"Waiting up to {left:.0f} s more to leave the cluster.", file=sys.stderr)
+            self._keeper.join(left)
 
     def _keep(self) -> None:
         try:

@@ -9,6 +9,7 @@ during a refit, and both hide a rejected submission.
 
 import itertools
 import math
+import re
 import shlex
 import time
 import warnings
@@ -194,7 +195,7 @@ class Jobs(Cluster):
         states = self._system.states([each for job in jobs for each in job.ids])
         for job in jobs:
             for each in () if job.certain else job.ids:
-                if each in states and states[each].name in job.script.split():
+                if each in states and states[each].name in re.findall(r"[^\s=\"']+", job.script):
                     job.ids, job.certain = [each], True
                     break
         return states

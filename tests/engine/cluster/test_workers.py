@@ -113,6 +113,7 @@ def test_sigterm_ends_it_while_the_scheduler_hangs(folder, start):
     scheduler.process.send_signal(signal.SIGSTOP)
     coordinator.process.terminate()
     assert coordinator.wait() == 130
+    assert "to leave the cluster" in coordinator.err
     assert "runs are safe" in coordinator.err
     assert "Traceback" not in coordinator.err
 
