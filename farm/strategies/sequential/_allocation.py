@@ -8,15 +8,17 @@ from farm.common.rows import Floats, Ints
 from farm.strategies.sequential._fits import OutputFit
 from farm.strategies.sequential._reduction import Reduction
 from farm.strategies.steering.evidence import Evidence
-from farm.strategies.steering.sites import Sites
+from farm.strategies.steering.sites import Sites, cells, coordinates
 
 _AHEAD = 24  # the last runs of a deterministic model are planned together
 _PARTS = 64  # a random model's batch is dealt out in at most this many
 _OLD = 384  # old points that one batch considers
+_PENDING = 256  # pending points that it tells apart
 # A new point also tests the metamodel's form, which its variance does not count. So at first it may
 # gain this much less than a replicate, and from so many points on it must gain this much more.
 _MARGIN, _CHEAP = 0.08, 150
 _COSTLY = 700  # points at which it must gain twice as much
+_DEAREST = 10  # times as much that it must gain at most, since fits to very many are approximate
 
 
 class Allocation:
@@ -39,6 +41,7 @@ class Allocation:
         self._references = sites.toward_faces(sites.references(self.history, rng))
         self._weights = [fit.evidence.relevance(self._references) for fit in fits]
         self._fits = fits
+        self._pending, self._waiting = self._pending_runs()
 
     def batch(self, size: int) -> tuple[Floats, Ints]:
         """Points and their further replicates, about `size` runs in all."""
@@ -78,23 +81,33 @@ class Allocation:
         rows = np.sort(self._rng.permutation(np.flatnonzero(allowed))[:_OLD])
         return history.points.take(rows, axis=0)
 
+    def _pending_runs(self) -> tuple[Floats, list[int]]:
+        """Points, and the runs under way at each. Of very many, neighbours count as one."""
+        history = self.history
+        waiting = history.asked - self._evidence.finished
+        points, runs = history.points[waiting > 0], waiting[waiting > 0]
+        if len(points) <= _PENDING:
+            return points, runs.tolist()
+        groups = cells(coordinates(history.region, points), -(-2 * len(points) // _PENDING))
+        chief = [rows[runs[rows].argmax()] for rows in groups]
+        return points[chief], [int(runs[rows].sum()) for rows in groups]
+
     def _deal(self, new: Floats, old: Floats, size: int, exchange: bool) -> tuple[Floats, Ints]:
-        evidence, history = self._evidence, self.history
-        waiting = history.asked - evidence.finished
+        evidence = self._evidence
         offered = len(new) + len(old)
         if not offered:
             return new, np.zeros(0, dtype=np.int64)
-        candidates = np.vstack([new, old, history.points[waiting > 0]])
+        candidates = np.vstack([new, old, self._pending])
         start = [
             Reduction(fit.metamodel, self._references, weights, candidates)
             for fit, weights in zip(self._fits, self._weights, strict=True)
         ]
-        start = _after(start, enumerate(waiting[waiting > 0].tolist(), offered))
+        start = _after(start, enumerate(self._waiting, offered))
         # A run counts if it succeeds; the square steers clear of the edge of failure as well.
         worth = [fit.error * (fit.evidence.success(candidates) + 1e-3) ** 2 for fit in self._fits]
         # Fits cost the cube of the number of points, so a new one has to earn its place.
         margin = np.interp(self._points, (_CHEAP / 2, _CHEAP), (-_MARGIN, _MARGIN))
-        price = 1 + margin + (self._points / _COSTLY) ** 3
+        price = min(1 + margin + (self._points / _COSTLY) ** 3, _DEAREST)
         part = -(-size // _PARTS) if evidence.noisy else 1
 
         def best(state: list[Reduction], taken: Iterable[int], part: int) -> tuple[int, int]:

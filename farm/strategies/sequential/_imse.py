@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from farm.common.rows import Floats, Ints
 from farm.core.history import History
 from farm.core.strategy import Proposal, Stop
 from farm.strategies.sequential._accuracy import (
@@ -16,7 +17,8 @@ from farm.strategies.sequential._accuracy import (
     unseen_bias,
 )
 from farm.strategies.sequential._allocation import Allocation
-from farm.strategies.sequential._fits import estimate, refit_due
+from farm.strategies.sequential._fits import OutputFit, estimate, refit_due
+from farm.strategies.sequential._spreading import is_local, spread
 from farm.strategies.sequential._looking import look
 from farm.strategies.steering import groundwork
 from farm.strategies.steering.evidence import Evidence
@@ -24,7 +26,9 @@ from farm.strategies.steering.sites import Sites, generator
 
 if TYPE_CHECKING:
     from farm.strategies.sequential._strategy import Sequential
-_MOST_STEERED = 1500  # points; past them a fit for each choice would cost more than it saves
+# Past so many points, or so many being chosen or under way, new ones are chosen cell by cell.
+_MANY, _MANY_AT_ONCE = 1500, 256
+_MOST_STEERED = 50_000  # points; a fit to more would take too much of the coordinator's memory
 _EXACT = 1e-5  # below this error Kriging's variance is rounding, and steers nothing
 
 
@@ -90,13 +94,13 @@ class ImsePlanner:
     def _missing_replicates(self, evidence: Evidence) -> Proposal | None:
         """The replicates that are due whatever the metamodel says."""
         short = groundwork.top_up(evidence, self._least(evidence))
-        if short and evidence.known.sum() <= _MOST_STEERED:
+        if short and evidence.known.sum() <= _MANY:
             return short
         return groundwork.repeats_due(evidence, max(self._pilot // 4, 2) if evidence.noisy else 1)
 
     def _steer(self, evidence: Evidence, size: int) -> Proposal | Stop | None:
         history, accuracy = evidence.history, self._strategy.accuracy
-        crowded = np.count_nonzero(history.asked) + (0 if evidence.noisy else size) > _MOST_STEERED
+        crowded = np.count_nonzero(history.asked) > _MOST_STEERED
         if crowded and not (accuracy and refit_due(evidence)):
             return self._fill(evidence, size)
         if len(evidence.constants) == len(evidence.summaries):
@@ -114,12 +118,26 @@ class ImsePlanner:
             least = self._least(evidence)
             quiet, runs = look(evidence, self._sites, fits, size if evidence.noisy else 0, rng)
             runs = np.where(history.asked_at(quiet) > 0, runs, np.maximum(runs, least))
-            allocation = Allocation(evidence, self._sites, steering, least, rng)
-            points, replicates = allocation.batch(max(size - int(runs.sum()), 1))
+            points, replicates = self._allocate(evidence, steering, size, rng)
             if len(points):
                 return Proposal(np.vstack([points, quiet]), np.append(replicates, runs), note)
         answer = self._fill(evidence, size)
         return replace(answer, note=note) if isinstance(answer, Proposal) else answer
+
+    def _allocate(
+        self, evidence: Evidence, fits: list[OutputFit], size: int, rng: np.random.Generator
+    ) -> tuple[Floats, Ints]:
+        history, least = evidence.history, self._least(evidence)
+        many = np.count_nonzero(evidence.known) > _MANY
+        if not evidence.noisy:
+            at_once = size + np.count_nonzero(history.asked > evidence.finished)
+            many = np.count_nonzero(history.asked) + size > _MANY or at_once > _MANY_AT_ONCE
+        worst = max(fits, key=lambda fit: fit.error)
+        if many and is_local(evidence, worst, self._sites.block(_MANY_AT_ONCE, rng)):
+            points = spread(evidence, self._sites, fits, -(-size // least), rng)
+            if len(points):
+                return points, np.full(len(points), least)
+        return Allocation(evidence, self._sites, fits, least, rng).batch(size)
 
     def _all_equal(self, evidence: Evidence, size: int) -> Proposal | Stop | None:
         """Look for a run that differs. If the value may be a count, do so to the budget's end."""

@@ -91,11 +91,15 @@ class Sites:
     def _at(self, unit: Floats) -> Floats:
         return self.drawn_in(self.region.scale(np.clip(unit, 0, 1)))
 
-    def _first(self, size: int) -> Floats:
+    def sample(self, size: int, rng: np.random.Generator) -> Floats:
+        """The start of a new sequence."""
         with warnings.catch_warnings():
             # A thin region yields fewer points than were asked for, and those will do.
             warnings.simplefilter("ignore", UserWarning)
-            return self.region.sample(size, np.random.default_rng([self._seed, 2]))
+            return self.region.sample(size, rng)
+
+    def _first(self, size: int) -> Floats:
+        return self.sample(size, np.random.default_rng([self._seed, 2]))
 
 
 def space_filling(
@@ -125,6 +129,15 @@ def coordinates(region: "designs.Region", points: Floats, weights: Floats | None
     if weights is not None:
         columns = [weight * column for weight, column in zip(weights, columns, strict=True)]
     return np.hstack([unit[:, :0], *columns])
+
+
+def cells(at: Floats, most: int) -> list[Ints]:
+    """Rows in groups of neighbours, from halving each along its widest axis until it is small."""
+    groups = [np.arange(len(at))]
+    while max(map(len, groups)) > most:
+        ordered = (g[np.argsort(at[g, at[g].var(axis=0).argmax()], kind="stable")] for g in groups)
+        groups = [half for rows in ordered for half in np.array_split(rows, 2) if len(half)]
+    return groups
 
 
 def farthest(region: "designs.Region", pool: Floats, taken: Floats, size: int) -> Ints:
