@@ -183,7 +183,7 @@ def measure(case, trace):
         shares = (busy(each, each + 2) for each in np.arange(begun.min(), ended.max(), 2))
         print(*(f"{share:.0%}" for share in shares), file=sys.stderr)
     return [
-        f"{case.workers} × {case.threads}" + "†" * case.stood_in,
+        f"{case.workers} × {case.threads}{'†' if case.stood_in else ''}",
         case.seconds,
         "sequential" if case.sequential else "fixed",
         f"{1000 * case.delay:g}",

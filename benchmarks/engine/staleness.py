@@ -89,6 +89,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("models", nargs="*", help=f"any of {', '.join(MODELS)}; by default all")
     parser.add_argument("--seeds", type=int, default=6)
+    parser.add_argument("--slots", type=int, choices=dict(FARMS), help="by default, each")
     parser.add_argument("--runs", type=int, default=RUNS)
     arguments = parser.parse_args()
     print("| Model | Slots | Error | Over the serial design's | In the model | Choices | Points |")
@@ -96,7 +97,8 @@ def main():
     for name in arguments.models or MODELS:
         model, surface = MODELS[name]
         serial = None
-        for slots, seconds in ((1, 1.0), *FARMS):
+        farms = [each for each in FARMS if arguments.slots in (None, each[0])]
+        for slots, seconds in ((1, 1.0), *farms):
             rows = []
             for seed in range(arguments.seeds):
                 result, share = simulate(model, slots, seconds, seed, arguments.runs)

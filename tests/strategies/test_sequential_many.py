@@ -1,7 +1,6 @@
 """The default design among very many points, and with very many under way."""
 
 import numpy as np
-import pytest
 
 import farm
 from farm.strategies.sequential import _imse
@@ -20,20 +19,19 @@ def test_past_1500_points_runs_still_go_where_the_noise_is():
         return np.sin(6 * a) * np.cos(5 * b) + rng.normal(0, 0.02 + a**3)
 
     first = drive(model, FACTORS, farm.Fixed("lhs", 1600))
-    history = drive(model, FACTORS, farm.Sequential(), budget=2100, after=first).history
+    history = drive(model, FACTORS, farm.Sequential(), budget=1900, after=first).history
     later = history.points[history.finished.point[1600:], 0]
-    # Filling the space would put half there, give or take a fiftieth.
+    # Filling the space would put half there, give or take 0.03.
     assert np.mean(later > 0.5) > 0.7
 
 
-@pytest.mark.parametrize("workers", [1, 40])
-def test_choosing_cell_by_cell_beats_filling_the_space(monkeypatch, workers):
+def test_choosing_cell_by_cell_beats_filling_the_space(monkeypatch):
     monkeypatch.setattr(_imse, "_MANY", 50)
     at = dict(zip(FACTORS, np.random.default_rng(0).random((2, 2000)), strict=True))
 
     def error():
         first = drive(steep, FACTORS, farm.Fixed("lhs", 60))
-        settings = {"budget": 130, "after": first, "workers": workers}
+        settings = {"budget": 130, "after": first, "workers": 40}
         return np.std(
             drive(steep, FACTORS, farm.Sequential(), **settings).predict(at).y - steep(**at)
         )

@@ -43,14 +43,14 @@ def judge(silent: Climber, start: Process, ties: float, on_link: bool) -> Verdic
     first = climber.climb(start, 2 * SHORT)
     if size < _FEW:
         first = climber.restart(first)
-    missed = _missed(first.process, climber.sample, on_link)
+    missed = share_missed(first.process, climber.sample, on_link)
     if missed > _PLAINLY_NOISY and size > _PLAINLY_POINTS:
         return Verdict(-np.inf, start, first.process, missed)
     kernels = [each for each in silent.settings.kernels if each != start.kernel]
     others = (climber.start(kernel, start.trend, first.process) for kernel in kernels)
     noisy = ranked([first, *(climber.climb(each, SHORT) for each in others)])
     exact = silent.restart(ranked(silent.climb(each.process, 2 * SHORT) for each in noisy)[0])
-    hidden = max(_missed(exact.process, silent.sample, on_link), _LEAST_MISSED)
+    hidden = max(share_missed(exact.process, silent.sample, on_link), _LEAST_MISSED)
     odds = noisy[0].cost - exact.cost + ties - _PER_FACTOR * np.log(hidden / _EVEN)
     return Verdict(
         float(odds) if hidden < _PLAINLY_NOISY else -np.inf,
@@ -60,7 +60,7 @@ def judge(silent: Climber, start: Process, ties: float, on_link: bool) -> Verdic
     )
 
 
-def _missed(process: Process, sample: Sample, on_link: bool) -> float:
+def share_missed(process: Process, sample: Sample, on_link: bool) -> float:
     posterior = condition(process, sample)
     predicted, observed = posterior.z - posterior.weights / posterior.precision(), posterior.z
     if not on_link:

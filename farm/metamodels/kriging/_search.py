@@ -6,7 +6,7 @@ from farm.metamodels.kriging._average import average
 from farm.metamodels.kriging._climbing import NUDGE, SHORT, Candidate
 from farm.metamodels.kriging._conditioning import EXACT_POINTS, condition
 from farm.metamodels.kriging._ensemble import Learnt
-from farm.metamodels.kriging._exactness import Verdict, judge
+from farm.metamodels.kriging._exactness import Verdict, judge, share_missed
 from farm.metamodels.kriging._noise import Noise
 from farm.metamodels.kriging._process import LOWER, UPPER, Process
 from farm.metamodels.kriging._stage import Problem, Stage
@@ -18,6 +18,7 @@ _SCOUTS, _SCOUTS_PER_FACTOR = 160, 12
 _FINALS = 400  # points on which the best few are compared
 _POLISH = 1200  # points on which the winner is refined, if the surface is intricate:
 _INTRICATE = 0.15  # it has learnt more values than this share of the points of the finals
+_SPOILT = 4.0  # refining is undone if the squared errors at left-out points grow so many times
 _RIVALS, _FINALISTS = 6, 3  # processes that go on from the scouts, on as many points or on more
 _CLOSE = 15.0  # the cost by which they may be behind
 _ROUNDS = 2  # in which the first process and the noise are improved in turn
@@ -126,6 +127,11 @@ class Search:
             stage = Stage(self.problem, self._thinned(_POLISH, pool))
             lead = stage.renew(processes[:1], noise)[0]
             found = [stage.climber().climb(lead, NUDGE)]
+            # A few close points that the process cannot reconcile may drive the likelihood of
+            # exact runs to length scales so short that nothing is predicted.
+            after, before = (share_missed(p, stage.sample, False) for p in (found[0].process, lead))
+            if after > _SPOILT * before:
+                found = [Candidate(lead, found[0].cost)]
             noise, processes = stage.noise, [found[0].process]
         if len(self.data) > EXACT_POINTS:  # each member would take as long as the search
             found, processes = found[:1], processes[:1]

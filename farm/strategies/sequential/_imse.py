@@ -18,8 +18,8 @@ from farm.strategies.sequential._accuracy import (
 )
 from farm.strategies.sequential._allocation import Allocation
 from farm.strategies.sequential._fits import OutputFit, estimate, refit_due
-from farm.strategies.sequential._spreading import is_local, spread
 from farm.strategies.sequential._looking import look
+from farm.strategies.sequential._spreading import is_local, spread
 from farm.strategies.steering import groundwork
 from farm.strategies.steering.evidence import Evidence
 from farm.strategies.steering.sites import Sites, generator
