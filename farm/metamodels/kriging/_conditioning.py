@@ -58,7 +58,9 @@ def anchored(
         anchor = link.invert(old + share * (new - old) * (1 if step < _FULL_STEPS else _DAMPING))
         moved = replace(sample, anchor=anchor, noise=noise(anchor) if noise else sample.noise)
         z, variance, _ = process.observe(moved)
-        change = np.log(variance / posterior.noise) ** 2 + (z - posterior.z) ** 2 / variance
+        noisy = variance > 0  # exact runs may stand beside means that have errors
+        change = np.log(variance[noisy] / posterior.noise[noisy]) ** 2
+        change += (z - posterior.z)[noisy] ** 2 / variance[noisy]
         if change.mean() < _SETTLED and change.max() < _SETTLED_MOST:
             break
         posterior.observe(sample := moved)
