@@ -54,8 +54,8 @@ def read_printed(text: str, wanted: Sequence[str]) -> Found:
     bare = [each for each in bare if each and not any(isinstance(x, str) for x in each)]
     if values or not bare:
         return Found(values, end)
-    if len(bare) == len(wanted or "y"):
-        return Found(dict(zip(wanted or "y", map(_single, bare), strict=True)), end)
+    if len(bare) == len(names := wanted or ["y"]):
+        return Found(dict(zip(names, map(_single, bare), strict=True)), end)
     doubt = f"it prints {len(bare)} values without names. Print names, or list as many in outputs."
     return Found({}, end, doubt)
 
@@ -69,9 +69,10 @@ def _block(lines: list[str], start: int) -> dict[str, list[Any]] | None:
         # A frame's rows have labels, which stand before the first name.
         margin = len(lines[start]) - len(lines[start].lstrip())
         labelled = len(first) > 1 and first[0].end() < margin and not line.lstrip().startswith("[")
-        cuts = [each.end() for each in first[labelled:]]
+        skipped = 1 if labelled else 0
+        cuts = [each.end() for each in first[skipped:]]
         for i in range(start + 1, len(lines) if labelled else start + 2):
-            cells = list(_WORD.finditer(lines[i]))[labelled:]
+            cells = list(_WORD.finditer(lines[i]))[skipped:]
             if [each.end() for each in cells] != cuts or not set(cuts) <= set(ends):
                 break
             rows.append(cells)

@@ -36,7 +36,8 @@ def sobol(
     series = result.history.series
     name = output or next(iter(series if by_step else result.outputs), "")
     if name in series:
-        return sobol_of_series(result, name, alpha)[by_step]
+        overall, each_step = sobol_of_series(result, name, alpha)
+        return each_step if by_step else overall
     if by_step:
         raise InputError(f'by_step needs a series, and "{name}" is none. {suggest(name, series)}')
     data = Data(result, output)

@@ -90,7 +90,9 @@ class CurveModel:
         means = np.add.reduceat(runs, np.cumsum(n) - n) / n[:, None]
         # Noise that points share is not averaged out by any metamodel.
         noise = ((runs - means[point]) ** 2).sum(axis=0) / max(len(point) - len(n), 1)
-        self._shared = noise / np.median(n) * history.common_random_numbers
+        self._shared = (
+            noise / np.median(n) if history.common_random_numbers else np.zeros(len(noise))
+        )
         if (spread := float(n @ ((means - runs.mean(axis=0)) ** 2).sum(axis=1))) > 0:
             left_out = np.mean([each.left_out for each in self.parts], axis=0)
             self.q_squared = 1 - float(n @ ((means - left_out) ** 2).sum(axis=1)) / spread

@@ -92,13 +92,14 @@ def dataset(ledger: Ledger, history: History, series: Collection[str]) -> "xr.Da
     found = variables(ledger.region, ledger.points["values"], runs, outputs, declared)
     if not ledger.events and "seed" not in (*outputs, *ledger.region.decode(history.points[:0])):
         del found["seed"]  # The runs were done elsewhere.
-    parts: tuple[dict[str, Any], dict[str, Any]] = {}, {}
+    data: dict[str, Any] = {}
+    coords: dict[str, Any] = {}
     for name, each in found.items():
         values = each.rows(slice(0, each.shape[0]))
         attributes = {key: value for key, value in each.attributes.items() if key == "units"}
         own = values if values.ndim > 1 else np.array(values)
-        parts[each.is_coordinate][name] = each.dims, own, attributes
-    return xr.Dataset(*parts)
+        (coords if each.is_coordinate else data)[name] = each.dims, own, attributes
+    return xr.Dataset(data, coords)
 
 
 def series_axes(history: History) -> dict[str, list[str]]:

@@ -58,7 +58,7 @@ class Shapes:
             self._noise = ((rest - rest_means[point]) ** 2).sum(axis=0) / freedom
         else:
             exact = bool(self.fits) and self.fits[0].deterministic_
-            self._noise = (rest**2).mean(axis=0) * (not exact)
+            self._noise = np.zeros(rest.shape[1]) if exact else (rest**2).mean(axis=0)
         # The fitted shapes have taken their share of the means' noise with them.
         between = n @ rest_means**2 / max(len(n) - count - 1, 1)
         self._unfitted = np.maximum(between - self._noise, 0) * len(n) / n.sum()

@@ -92,7 +92,7 @@ def _scan(folder: Path, wanted: Wanted, *, both: bool = True) -> Scan:
             break
         best = max(fitting, key=lambda copy: copy.commit)
         # A kill may leave one copy of the last file a commit behind, or not yet made.
-        behind = int(copies is files[0])
+        behind = 1 if copies is files[0] else 0
         for copy in (each for each in copies if each is not best):
             reached = copy.commit if any(copy is each for each in fitting) else found.commit
             new = behind and copy.size < 0 and len(best.records) == 1 and token is None

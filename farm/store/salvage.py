@@ -59,7 +59,7 @@ class Salvage:
         if "origin" in self._arrays and "origin" not in self._root.attributes["outputs"]:
             runs["origin"] = np.nan_to_num(self._column("origin", rows).astype(float)).astype(int)
         sound = (runs["status"] >= 0) & (runs["point"] >= 0) & (runs["replicate"] >= 0)
-        seeds = ledger.seeds(runs["point"] * sound, runs["replicate"] * sound)
+        seeds = ledger.seeds(runs["point"].clip(0), runs["replicate"].clip(0))
         keys = run_keys(runs["point"], runs["replicate"])
         # The seed follows from the point and the replicate, so it proves all three. Without it,
         # padding in those two would show as a run that is there twice.
@@ -155,7 +155,7 @@ class Salvage:
         if not array or len(array.shape) < 2:
             return found
         stamps = self._by_folder.get(array.attributes.get("coordinates", ""))
-        shared = [self._coordinates(dim) for dim in array.dims[1 + bool(stamps) :]]
+        shared = [self._coordinates(dim) for dim in array.dims[2 if stamps else 1 :]]
         if any(each is None for each in shared):
             return found
         for index in np.unique(rows[rows < array.shape[0]] // array.chunk[0]).tolist():

@@ -182,7 +182,7 @@ def _from_pandas(name: str, column: Any, room: int) -> Series:
         texts = np.array([getattr(each, "name", each) for each in cells], dtype=str)
         levels = np.unique(texts[column.notna().to_numpy()])
         _check_size(name, np.broadcast_to(0, (len(texts), len(levels))), room)
-        return Series((texts[:, None] == levels) * 1.0, (dim, "level"), (stamps, levels))
+        return Series((texts[:, None] == levels).astype(float), (dim, "level"), (stamps, levels))
     return _plain(_numbers(cells.tolist() if cells.dtype.kind == "O" else cells), dim, stamps)
 
 
