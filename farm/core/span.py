@@ -64,7 +64,9 @@ class Span:
                 cells = list(getattr(factor, "levels", cells))  # Infinity is then a number.
             known = levels.setdefault(name, [])
             keys = set(map(_key, known))
-            others = [x for x in [*cells, *[None] * bool(factor.when)] if not is_number(x)]
+            others = [cell for cell in cells if not is_number(cell)]
+            if factor.when:
+                others.append(None)
             known += [cell for cell in others if _key(cell) not in keys]
             if given := [cell for cell in cells if is_number(cell)]:
                 whole = all(type(x) is int or np.isinf(x) for x in given)
@@ -89,7 +91,8 @@ class Span:
             places = {_key(str(x)): places[_key(x)] for x in levels} | {_key(""): idle} | places
             column = np.asarray(table[name])
             if column.dtype.kind in "if":
-                pairs += [np.where(np.isnan(column), 0, column), np.isnan(column) * idle]
+                gaps = np.isnan(column)
+                pairs += [np.where(gaps, 0, column), np.where(gaps, idle, 0)]
             else:
                 place = np.array([places.get(_key(x), 0) for x in column.tolist()], dtype=float)
                 pairs += [np.where(place, 0, column.astype(object)).astype(float), place]

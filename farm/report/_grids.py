@@ -114,9 +114,8 @@ def blanks(result: Result, output: str, grid: Floats) -> str:
     if (feasible & ~shown(result, output, rows)).any():
         ruled_out = "" if feasible.all() else ", or the constraints rule it out"
         return f" In the blank part runs fail{ruled_out}."
-    return making_up(result, grid) + " The constraints rule out the blank part." * (
-        not feasible.all()
-    )
+    ruled_out = "" if feasible.all() else " The constraints rule out the blank part."
+    return making_up(result, grid) + ruled_out
 
 
 def making_up(result: Result, grid: Floats) -> str:

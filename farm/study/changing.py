@@ -103,12 +103,13 @@ def standing(ledger: Ledger) -> str:
     """What has become of the runs so far."""
     total, used = len(ledger.runs), len(ledger.history().ok)
     inside = int(ledger.runnable(ledger.runs["point"]).sum())
-    parts = [
-        f"{inside:,} lie in the region" * bool(inside),
-        f"{used - inside:,} lie outside it but inform the metamodel" * (used > inside),
-        f"{total - used:,} no longer bear on it and are set aside" * (total > used),
-    ]
-    return f"All {counted(total, 'run')} are kept: {', '.join(filter(None, parts))}."
+    counts = {
+        "lie in the region": inside,
+        "lie outside it but inform the metamodel": used - inside,
+        "no longer bear on it and are set aside": total - used,
+    }
+    parts = [f"{count:,} {fate}" for fate, count in counts.items() if count]
+    return f"All {counted(total, 'run')} are kept: {', '.join(parts)}."
 
 
 def implied_region(values: Mapping[str, Any]) -> "designs.Region":
@@ -177,8 +178,10 @@ def _spelt(region: "designs.Region", name: str, implied: Mapping[str, Any]) -> s
         text = f"[{listed([str(each) for each in factor.labels])}]"
     else:
         text = f"{factor.low:.10g} to {factor.high:.10g}"
-        text += " in whole numbers" * isinstance(factor, designs.Integer)
-        text += " on a log scale" * factor.log
+        if isinstance(factor, designs.Integer):
+            text += " in whole numbers"
+        if factor.log:
+            text += " on a log scale"
         if distribution := getattr(factor, "distribution", None):
             text += f" by {' '.join(map(str, distribution.values()))}"
-    return text + f" when {factor.when}" * bool(factor.when)
+    return f"{text} when {factor.when}" if factor.when else text

@@ -55,7 +55,8 @@ def archived_results(path: Path) -> tuple[pd.DataFrame, dict[str, Any]] | None:
                 else:
                     table = pd.read_csv(content(file), header=None, skip_blank_lines=False, **exact)
                     # A time series has a header that numbers its steps.
-                    outcomes[name] = table.to_numpy()[len(table) - len(experiments) == 1 :]
+                    headed = len(table) == len(experiments) + 1
+                    outcomes[name] = table.to_numpy()[1:] if headed else table.to_numpy()
     except InputError:
         raise
     except (tarfile.TarError, zlib.error, OSError, EOFError, KeyError, ValueError) as error:

@@ -64,7 +64,7 @@ def _transposed(rows: Iterator[Row]) -> Iterator[Row]:
     variables = [name for name in above if not name.startswith("[")]
     reporters = [above[title][place].strip() for place in blocks[0]]
     own_steps = reporters[0] in (_STEP, "step")  # Earlier versions have no such column.
-    yield first, [_RUN, *variables, _STEP, *reporters[own_steps:]]
+    yield first, [_RUN, *variables, _STEP, *(reporters[1:] if own_steps else reporters)]
     total = above.get("[total steps]") or above.get("[steps]") or ["0"] * len(runs)
     # Of initial and final values, only the last are results.
     data = rows if title == _EVERY_STEP else list(rows)[-1:]
