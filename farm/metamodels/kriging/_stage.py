@@ -38,6 +38,7 @@ _MOST_MARGIN = 0.1  # share of the span that is given up to keep it clear of an 
 _NOISY_SHARES, _MOST_BELIEF = (0.1, 0.4), 0.8
 _QUIET = 0.1  # with a smaller share, single runs tell the level of the noise from a rough surface
 _SURE = 400  # runs, past which the likelihood gives a rough kernel too little weight
+_CALM, _UNEVEN = 0.05, 0.02  # noise is uneven if that quantile is under this share of its mean
 _PAST_BOUND = 100  # the true asymptote may be so many times nearer to the runs than their bound is
 _HEAVY, _FAR = 2.0, 3.0  # a mean's kurtosis beyond the normal law's; its standard errors
 
@@ -82,11 +83,16 @@ class Stage:
     def rough_kernel(self) -> str | None:
         """The kernel that must keep a place in the average, if one must.
 
-        Many runs off a pile make the likelihood sure of a smooth kernel. That then reaches far
-        into the part where runs pile up, which says too little to contradict it.
+        Many noisy runs make the likelihood sure of a smooth kernel. That then reaches far into a
+        part where runs pile up, or are all but exact, and is wrong there by many of its errors.
         """
-        piled = self.noise.kind != "none" and self.problem.traits.piled.any()
-        return self.problem.settings.kernels[-1] if piled and self.data.size[1] > _SURE else None
+        if self.noise.kind == "none" or self.data.size[1] <= _SURE:
+            return None
+        variance = self.sample.noise * self.data.points.count
+        uneven = np.quantile(variance, _CALM) < _UNEVEN * variance.mean()
+        return (
+            self.problem.settings.kernels[-1] if uneven or self.problem.traits.piled.any() else None
+        )
 
     def compare(self, processes: list[Process], steps: int) -> list[Candidate]:
         """Each process at its own anchors, under the one noise."""
