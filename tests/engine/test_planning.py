@@ -115,3 +115,7 @@ def test_the_backlog_outlasts_a_choice_and_what_is_in_flight_a_commit():
     assert pace.backlog(1000, 10_000) - 1000 > 9 * per_second
     size = pace.batch_size(10**6, 1000)
     assert (pace.batches_in_flight(1000) - 1000) * size > per_second
+
+
+def test_a_thousand_slots_are_ready_for_a_long_first_fit():
+    assert paced(5, 1000).backlog(1000, 100) - 1000 >= 20 * 1000 / 5

@@ -20,8 +20,10 @@ _MOST_AHEAD = 8
 _NEGLIGIBLE = 0.01
 # Where a round of runs is under so many seconds of work in all, idle workers cost next to nothing.
 _CHEAP = 1.0
-# From so many slots on, any choice is allowed the seconds of a fit, which comes unannounced.
-_CROWD, _FIT_SECONDS = 64, 2.0
+# From so many slots on, any choice is allowed the time of a fit, which comes unannounced. The first
+# runs have a point each, so that time grows with the slots, between these numbers of seconds.
+_CROWD = 64
+_FIT_SECONDS, _FIT_SECONDS_PER_SLOT = (2.0, 12.0), 0.012
 
 
 class Pace:
@@ -66,7 +68,9 @@ class Pace:
         """
         if not self.run_seconds:
             return slots + 1
-        thinking = max(self._ask_seconds, _FIT_SECONDS if slots >= _CROWD else 0)
+        thinking = self._ask_seconds
+        if slots >= _CROWD:
+            thinking = max(thinking, float(np.clip(slots * _FIT_SECONDS_PER_SLOT, *_FIT_SECONDS)))
         delay = (thinking + self._commit_seconds + _TRIP) / self.run_seconds
         if slots * self.run_seconds < _CHEAP:
             most = max(finished // 10, slots)
