@@ -6,7 +6,8 @@ BENCH_PYTHON ?= python3.12
 # Commas stand for spaces.
 BENCHMARKS ?= accuracy fit_speed sequential sequential,--held-out,--seeds,3 sequential_hetgpy \
 	sequential_savings sequential_scale papers hypercubes confidence decisions report_size \
-	series.accuracy series.cost engine.throughput engine.feeding engine.million engine.soak
+	series.accuracy series.cost engine.throughput engine.feeding engine.staleness \
+	engine.million engine.soak
 
 # Without bytecode, each of the many processes that are started compiles the sources anew.
 unexport PYTHONDONTWRITEBYTECODE
