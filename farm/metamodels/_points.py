@@ -46,7 +46,9 @@ class Points:
         count = np.bincount(point).astype(float)
         excess = y - y[first][point]  # so that equal replicates give their value exactly
         shift = np.bincount(point, excess) / count
-        scatter, fourth = (np.bincount(point, (excess - shift[point]) ** p) * 1.0 for p in (2, 4))
+        scatter, fourth = (
+            np.bincount(point, (excess - shift[point]) ** p).astype(float) for p in (2, 4)
+        )
         of_run = np.empty_like(point)
         of_run[order] = point
         rows, unknown = order[first], np.full(len(count), np.nan)

@@ -37,7 +37,7 @@ def parametric_variance(
     fitted = clone(metamodel).set_params(support=(-np.inf, np.inf)).fit(X, y)
     total = np.zeros(len(fitted.predict(at)))
     run_sd = np.sqrt(fitted.noise(X))
-    surfaces = fitted._prior_surfaces(X, at, rng)
+    surfaces = fitted._prior_surfaces(X, at, rng)  # noqa: SLF001 (this package's own)
     for at_runs, truth, left in islice(surfaces, resamples):
         runs = at_runs + run_sd * rng.standard_normal(len(at_runs))
         total += (_refit(fitted, X, runs).predict(at) - truth) ** 2 + left

@@ -48,7 +48,7 @@ class Data:
         points, cell = self.points, self.cells(size)
         count, mean = np.bincount(cell, points.count).astype(float), self.average(cell, points.mean)
         square = (points.mean - mean[cell]) ** 2
-        scatter = np.bincount(cell, points.scatter + points.count * square) * 1.0
+        scatter = np.bincount(cell, points.scatter + points.count * square).astype(float)
         # Without the third powers, which are not kept, this is exact only for single runs.
         fourth = points.fourth + (6 * points.scatter + points.count * square) * square
         unit, basis = (
@@ -56,7 +56,7 @@ class Data:
             for each in (points.unit, self.basis)
         )
         first = points.row[np.unique(cell, return_index=True)[1]]
-        fourth = np.bincount(cell, fourth) * 1.0
+        fourth = np.bincount(cell, fourth).astype(float)
         return Data(Points(unit, mean, count, scatter, fourth, first, np.nan * mean), basis)
 
     def cells(self, size: int) -> Ints:
