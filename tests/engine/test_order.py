@@ -30,7 +30,7 @@ def test_no_run_leaves_for_a_worker_before_its_choice_is_stored(folder, client, 
 
 
 def test_runs_that_a_batch_hands_back_keep_their_turn(folder, monkeypatch):
-    monkeypatch.setattr(serial, "LONGEST_BATCH", -1)
+    monkeypatch.setattr("farm.engine.model.calling.LONGEST_BATCH", -1)
     design = farm.Fixed("lhs", 4, 4)
     runs = farm.run(lambda x: x, LINE, design, store="s.zarr", cluster="serial").runs
     assert runs.replicate.values.tolist() == np.arange(4).repeat(4).tolist()

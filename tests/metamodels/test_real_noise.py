@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import simulators
 from benchmarks.real import plain
 from benchmarks.real.seen import SEEN
 from benchmarks.real.unseen import UNSEEN
@@ -195,3 +196,13 @@ def test_the_parameters_of_the_first_release_set_off_a_new_fit():
     model = Kriging(**QUICK).fit(LINE, y)
     old = model.parameters_ | {"format": 1, "learnt": {"processes": [{"low": 0, "high": 1}]}}
     assert (Kriging(**QUICK).update(LINE, y, old).predict(LINE) == model.predict(LINE)).all()
+
+
+def test_the_lowest_run_is_not_taken_for_an_exact_one():
+    """Most runs lie at high loads, as a sequential design puts them."""
+    load = np.concatenate([np.linspace(0.1, 0.8, 15), np.linspace(0.8, 0.9, 10).repeat(10)])
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        waits = [simulators.mm1(each, rng)["wait"] for each in load]
+        true = np.std([simulators.mm1(0.1, rng)["wait"] for _ in range(100)])
+        assert Kriging(**QUICK).fit(load[:, None], waits).noise([[0.1]])[0] ** 0.5 > true / 3

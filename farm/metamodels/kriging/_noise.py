@@ -37,6 +37,8 @@ class Noise:
     """The lowest run and the highest."""
     margins: Any = ()
     """The least distance from each end that an expected output is taken to have."""
+    least: Any = ()
+    """At each end where runs do not pile up, the least distance that counts; else 0."""
     steps: Any = ()
     """At each end where runs pile up, the size of a small run that is off the pile; else 0."""
     typical: Any = ()
@@ -63,7 +65,7 @@ class Noise:
         """The noise of the output shift + ratio * y."""
         lengths: dict[str, Any] = {
             name: ratio * np.array(getattr(self, name))
-            for name in ("margins", "steps", "typical", "width")
+            for name in ("margins", "least", "steps", "typical", "width")
         }
         ends = shift + ratio * np.array(self.ends)
         return replace(self, level=self.level * ratio**2, ends=ends, **lengths)
@@ -96,7 +98,7 @@ class Noise:
     def room(self, mean: Floats) -> Floats:
         """The distances of expected outputs from the two ends, as rows."""
         gaps = np.maximum([mean - self.ends[0], self.ends[1] - mean], 0.0)
-        return np.asarray(gaps + self.margins[:, None])
+        return np.asarray(np.maximum(gaps + self.margins[:, None], self.least[:, None]))
 
     def mean_terms(self, mean: Floats) -> list[Floats]:
         """A block for each end. Noise tends to grow as a power of the distance from a bound."""

@@ -48,7 +48,13 @@ class Residuals(NamedTuple):
 
 
 def binary_noise(traits: Traits) -> Noise:
-    return Noise("binary", ends=np.array([0.0, 1.0]), margins=traits.margins, steps=traits.steps)
+    return Noise(
+        "binary",
+        ends=np.array([0.0, 1.0]),
+        margins=traits.margins,
+        least=traits.least,
+        steps=traits.steps,
+    )
 
 
 def varying_noise(residuals: Residuals, points: Points, traits: Traits, lead: Process) -> Noise:

@@ -11,6 +11,8 @@ from farm.metamodels._points import Points, coarsen
 _BINARY_RUNS = 8  # fewer runs than this take only two values by chance
 _PILE = 3  # runs at the very end of the range
 _SMALL = 0.25  # the quantile of the runs off a pile that stands for a small one
+# A lone lowest run is no bound, so noise does not die away within this share of the range from it.
+_ROOM = 0.02
 # An output spans decades if a tenth of its points are within this share of its range from a bound.
 _DECADES, _DECADES_SHARE = 1e-3, 0.1
 # Values within this share of the range from an end are rounding, unless others lead away from
@@ -37,6 +39,8 @@ class Traits:
     """1 where runs pile up at the end, else 0."""
     margins: Floats
     """How far from the end an expected output may lie, though all runs near it were at the end."""
+    least: Floats
+    """Where runs do not pile up, the least room there is to vary in; else 0."""
     steps: Floats
     """Where runs pile up, the distance from the end of a small run that is off the pile; else 0."""
     asymptotes: Floats
@@ -57,5 +61,6 @@ class Traits:
             size = (times @ gaps**2) / (times @ gaps)
             share = (times[0] - 1) / len(y)
             margins[side] = share * size / len(y) + (gaps[1] - gaps[0]) / times[0]
+        least = (1 - piled) * np.minimum(bounds, _ROOM)
         binary = len(y) >= _BINARY_RUNS and len(np.unique(coarsen(y))) == 2
-        return cls(binary, piled, margins, steps, asymptotes)
+        return cls(binary, piled, margins, least, steps, asymptotes)
