@@ -11,7 +11,8 @@ from farm.metamodels._points import Points, coarsen
 _BINARY_RUNS = 8  # fewer runs than this take only two values by chance
 _PILE = 3  # runs at the very end of the range
 _SMALL = 0.25  # the quantile of the runs off a pile that stands for a small one
-# A lone lowest run is no bound, so noise does not die away within this share of the range from it.
+# A lone lowest run is no bound, so noise does not die away within this share of the range from it,
+# unless many points lie as near.
 _ROOM = 0.02
 # An output spans decades if a tenth of its points are within this share of its range from a bound.
 _DECADES, _DECADES_SHARE = 1e-3, 0.1
@@ -49,18 +50,18 @@ class Traits:
     @classmethod
     def of(cls, y: Floats, points: Points, bounds: Floats) -> Self:
         """`bounds` has the distances from the ends to the least and most that the output can be."""
-        piled, margins, steps, asymptotes = np.zeros((4, 2))
+        piled, margins, least, steps, asymptotes = np.zeros((5, 2))
         for side, (runs, means) in enumerate([(y, points.mean), (1 - y, 1 - points.mean)]):
             near = np.quantile(means, _DECADES_SHARE) + bounds[side] < _DECADES
             gaps, times = np.unique(runs if near else coarsen(runs), return_counts=True)
             piled[side] = times[0] >= _PILE
             steps[side] = piled[side] * np.quantile(np.repeat(gaps[1:], times[1:]), _SMALL)
+            least[side] = (1 - piled[side]) * min(np.quantile(coarsen(means), _SMALL), _ROOM)
             if near and not piled[side]:
                 asymptotes[side] = bounds[side] if bounds[side] > 0 else gaps[1]
             # One more run off the pile, of the size that makes up most of the mean.
             size = (times @ gaps**2) / (times @ gaps)
             share = (times[0] - 1) / len(y)
             margins[side] = share * size / len(y) + (gaps[1] - gaps[0]) / times[0]
-        least = (1 - piled) * np.minimum(bounds, _ROOM)
         binary = len(y) >= _BINARY_RUNS and len(np.unique(coarsen(y))) == 2
         return cls(binary, piled, margins, least, steps, asymptotes)
