@@ -56,7 +56,8 @@ class Traits:
             gaps, times = np.unique(runs if near else coarsen(runs), return_counts=True)
             piled[side] = times[0] >= _PILE
             steps[side] = piled[side] * np.quantile(np.repeat(gaps[1:], times[1:]), _SMALL)
-            least[side] = (1 - piled[side]) * min(np.quantile(coarsen(means), _SMALL), _ROOM)
+            if not (near or piled[side]):
+                least[side] = min(np.quantile(coarsen(means), _SMALL), _ROOM)
             if near and not piled[side]:
                 asymptotes[side] = bounds[side] if bounds[side] > 0 else gaps[1]
             # One more run off the pile, of the size that makes up most of the mean.
