@@ -4,7 +4,10 @@ BIN := $(VENV)/bin
 # Some of the peers need Python 3.12.
 BENCH_PYTHON ?= python3.12
 # Commas stand for spaces.
-BENCHMARKS ?= accuracy fit_speed sequential sequential,--held-out,--seeds,3 sequential_hetgpy \
+BENCHMARKS ?= real real,accuracy,others,stops,sobol,--unseen \
+	real,accuracy,others,--runs,2000,--only,mmc,sir,loss,rare,stockout,breakdown \
+	real,accuracy,others,--runs,2000,--unseen,--only,shop,roster \
+	accuracy fit_speed sequential sequential,--held-out,--seeds,3 sequential_hetgpy \
 	sequential_savings sequential_scale papers hypercubes confidence decisions report_size \
 	series.accuracy series.cost engine.throughput engine.feeding engine.staleness \
 	engine.million engine.soak
