@@ -37,7 +37,7 @@ def mean_intervals(history: History, output: str, alpha: float) -> tuple[Floats,
     """The ends of an interval for each point's mean, from its own runs; NaN for most single runs.
 
     It is Student's, or Clopper and Pearson's if runs give 0 or 1. Where a random output's runs
-    all agree, it allows for as many unseen runs elsewhere in the output's range as theirs would.
+    all agree, it allows for as many unseen runs as theirs would, like those at other points.
     """
     summary, y = history.summary(output), history.observations(output).value
     n, mean, variance = summary
@@ -49,6 +49,14 @@ def mean_intervals(history: History, output: str, alpha: float) -> tuple[Floats,
     low, high = mean - half, mean + half
     if (variance > 0).any():
         unseen = (variance == 0) * (1 - (alpha / 2) ** (1 / np.maximum(n, 1)))
-        low, high = low - unseen * (mean - y.min()), high + unseen * (y.max() - mean)
+        low, high = low - unseen * _excess(-y, -mean), high + unseen * _excess(y, mean)
     support = support_of(history, output)
     return support.clip(low), support.clip(high)
+
+
+def _excess(runs: Floats, levels: Floats) -> Floats:
+    """By how much the runs above each level exceed it on average; 0 if none does."""
+    runs = np.sort(runs)
+    above = len(runs) - np.searchsorted(runs, levels, side="right")
+    totals = np.append(0.0, np.cumsum(runs[::-1]))[above]
+    return np.asarray((totals - above * levels) / np.maximum(above, 1))
