@@ -7,7 +7,7 @@ from farm._siblings import designs
 from farm.analysis._data import Data
 from farm.common.rows import Floats
 from farm.core.caveats import caveat
-from farm.core.success import SuccessMap
+from farm.core.success import success_map
 
 BLOCKS = 8
 """An integral's own error is judged from this many consecutive blocks of its points."""
@@ -37,7 +37,7 @@ def metamodel_warnings(data: Data) -> list[str]:
     """What a reader should know before relying on the metamodel."""
     region, points = data.region, data.points[:5000]
     notes = [data.result.metamodel(data.output).validate().warning or ""]
-    success = SuccessMap(data.history, data.history.summary(data.output).n)
+    success = success_map(data.history, data.output)
     if (share := success.failing(region.sample(_PROBES, 0)).mean()) > _NOTABLE:
         notes.append(
             f"Runs fail in about {share:.0%} of the region. There these figures rest on the "

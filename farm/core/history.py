@@ -1,5 +1,6 @@
 """What an experiment has done so far: all that a strategy or an analysis sees."""
 
+import math
 import warnings
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -72,6 +73,10 @@ class History:
     """An output's standard error, along `finished`, where a run is a mean that came with one."""
     derived: Derived | None = None
     """How some of the outputs above were worked out. It is no public interface."""
+    seconds: Floats | None = None
+    """How long each run took, along `finished`; NaN for one that was done elsewhere."""
+    time_left: float = math.inf
+    """The seconds to the deadline, times the number of workers."""
     _declared: Mapping[str, Output] = field(default_factory=dict)
 
     @property
@@ -213,12 +218,15 @@ class History:
         return self.points[point], value
 
     def as_of(self, choice: int) -> "History":
-        """This history with the runs of choices after `choice` still pending, in a fixed order."""
+        """This history with the runs of choices after `choice` still pending, in a fixed order.
+
+        It knows of no deadline, so that nothing in it depends on the clock.
+        """
         known = self.finished.choice <= choice
         hidden = self.finished.take(~known)
         pending = Runs(*map(np.concatenate, zip(hidden, self.pending, strict=True)))
         pending = pending.take(np.lexsort((pending.replicate, pending.point)))
-        return replace(self.of_runs(known), pending=pending)
+        return replace(self.of_runs(known), pending=pending, time_left=math.inf)
 
     def of_runs(self, known: NDArray[np.bool_]) -> "History":
         """As if only these runs had finished."""
@@ -236,6 +244,7 @@ class History:
             series=series if ok.any() else {},
             labels=visible(self.labels),
             errors=visible(self.errors),
+            seconds=None if self.seconds is None else self.seconds[known],
         )
         return then.with_derived(self.derived.take(known) if self.derived and ok.any() else None)
 

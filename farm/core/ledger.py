@@ -162,6 +162,7 @@ class Ledger:
             series=self.outputs.curves(),
             labels=self.outputs.of_kind(LABEL),
             errors=self.errors.views(),
+            seconds=self.runs["seconds"],
             _declared=experiment.outputs,
         )
         return history.with_derived(self._derive(ok))

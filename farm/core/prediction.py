@@ -6,13 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from farm.common.rows import Floats, Ints
+from farm.common.rows import Floats
 from farm.core.bounds import mean_intervals
 from farm.core.caveats import caveat
 from farm.core.conditions import conditions, means
 from farm.core.fitting import expected
 from farm.core.history import History
-from farm.core.success import SuccessMap
+from farm.core.success import success_map
 from farm.stats.student import risk
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ def predict(
         ends = metamodel.support_.interval(mean, sd, 1 - risk(confidence))
         columns |= dict(zip(("_low", "_high"), ends, strict=True))
     general = caveat(history, output) or metamodel.validate().warning
-    failing = where_runs_fail(history, history.summary(output).n, points)
+    failing = where_runs_fail(history, output, points)
     return Prediction(columns, _joined(failing, general, *conditions(history, output)))
 
 
@@ -51,8 +51,7 @@ def predict_series(
     suffixes = ("", "_sd") if confidence is None else ("", "_sd", "_low", "_high")
     shape = len(points), *model.aligned.shape
     columns = {key: each.reshape(shape) for key, each in zip(suffixes, band, strict=False)}
-    given = history.count(history.finished.point[history.series[output].present])
-    warning = _joined(where_runs_fail(history, given, points), *model.notes)
+    warning = _joined(where_runs_fail(history, output, points), *model.notes)
     return Prediction(columns, warning), model.aligned.coords
 
 
@@ -77,8 +76,8 @@ def _joined(*warnings: str | None) -> str | None:
     return " ".join(filter(None, warnings)) or None
 
 
-def where_runs_fail(history: History, usable: Ints, points: Floats) -> str | None:
-    failing = np.flatnonzero(SuccessMap(history, usable).failing(points))
+def where_runs_fail(history: History, output: str, points: Floats) -> str | None:
+    failing = np.flatnonzero(success_map(history, output).failing(points))
     if not len(failing):
         return None
     which = "this point"

@@ -63,6 +63,14 @@ class Support(NamedTuple):
 
         return self.clip(mean - reach(self.high - mean)), self.clip(mean + reach(mean - self.low))
 
+    def score(self, mean: Floats, sd: Floats, value: float) -> Floats:
+        """The normal quantile at which `interval` ends at `value`; negative below the mean."""
+        if not self.low <= value <= self.high or np.isinf(value):
+            return np.full(np.shape(mean), np.inf if value >= self.high else -np.inf)
+        gap = value - mean
+        room = np.maximum(np.where(gap > 0, mean - self.low, self.high - mean), 0.0)
+        return np.asarray(gap / sd / np.sqrt(1 + abs(gap) / (room + sd)))
+
 
 def _piles_up(gaps: Floats, slack: float) -> bool:
     """Whether runs pile up at an end, from their distances to it."""

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from farm._siblings import designs
 from farm.common.rows import Floats
 from farm.core.fitting import expected
-from farm.core.success import SuccessMap
+from farm.core.success import success_map
 from farm.errors import InputError, suggest, users_input
-from farm.report._facts import CONFIDENCE, covered, fitted_part, kriging, once, point_means, some
+from farm.report._facts import CONFIDENCE, covered, fitted_part, kriging, point_means, some
 from farm.result import Result
 
 _FEW = 5  # points of a lattice, of which ordinary constraints may well allow just one
@@ -104,7 +104,7 @@ def _rows(result: Result, grid: Floats) -> Floats:
 
 def shown(result: Result, output: str, rows: Floats) -> NDArray[np.bool_]:
     """The points at which a figure shows the metamodel."""
-    return result.history.region.feasible(rows) & ~_success(result, output).failing(rows)
+    return result.history.region.feasible(rows) & ~success_map(result.history, output).failing(rows)
 
 
 def blanks(result: Result, output: str, grid: Floats) -> str:
@@ -124,11 +124,6 @@ def making_up(result: Result, grid: Floats) -> str:
     rows = region.project(grid.reshape(-1, grid.shape[-1]), keep=range(region.k))
     moved = (_rows(result, grid) != rows).any()
     return " Other factors move as little as the constraints demand." if moved else ""
-
-
-@once
-def _success(result: Result, output: str) -> SuccessMap:
-    return SuccessMap(result.history, result.history.summary(output).n)
 
 
 def run_sd(result: Result, output: str, grid: Floats) -> Floats:

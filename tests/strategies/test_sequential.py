@@ -11,7 +11,7 @@ import farm
 import simulators
 from farm.core.experiment import Experiment
 from farm.core.ledger import Ledger
-from farm.strategies.sequential._reduction import Reduction
+from farm.strategies.steering.reduction import Reduction
 from tests.strategies.driver import drive
 
 LINE = {"x": (0.0, 1.0)}

@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from queue import Empty, SimpleQueue
 
 from farm.common.rows import Ints
@@ -127,11 +127,13 @@ class Coordinator:
         if wanted <= 0:
             return
         self._asking, self._news, self._asked = True, False, time.monotonic()
+        time_left = max(self.deadline - time.time(), 0.0) * max(self._slots, 1)
+        history = replace(self.ledger.history(), time_left=time_left)
         if self.serial:
             with self.interrupts.at_once():
-                self._planning.think(self.ledger.history(), wanted)
+                self._planning.think(history, wanted)
         else:
-            self._planning.ask(self.ledger.history(), wanted, self._slots)
+            self._planning.ask(history, wanted, self._slots)
 
     def _take_events(self, patience: float) -> None:
         """Handle all that has gathered. An error waits until the results beside it are entered."""

@@ -32,6 +32,7 @@ class Description:
     power: float | None = None
     transform: str = "none"
     asymptotes: tuple[float, float] = (-np.inf, np.inf)
+    piled: tuple[bool, ...] = (False, False)
 
 
 def describe(model: Ensemble | Constant, encoding: Encoding, record: dict[str, Any]) -> Description:
@@ -43,6 +44,8 @@ def describe(model: Ensemble | Constant, encoding: Encoding, record: dict[str, A
     learnt, settings = model.learnt, record["settings"]
     only_known = learnt.noise.kind == "none" and not model.sample.exact
     found.noise_model = "known" if only_known else learnt.noise.kind
+    if len(learnt.noise.steps):
+        found.piled = tuple(bool(step > 0) for step in learnt.noise.steps)
     for process, weight in zip(learnt.processes, learnt.weights, strict=True):
         if weight:
             trend = settings["basis"] if process.trend == "plain" else process.trend

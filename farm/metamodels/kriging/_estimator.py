@@ -64,6 +64,7 @@ class Kriging(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         asymptotes_: that floor and ceiling, in the output's units.
         support_: the (low, high) that predictions keep within. Runs that keep their sign, lie
             between 0 and 1, or pile up at an end are taken to be bounded so.
+        piled_: whether random runs pile up at the lowest value, and whether at the highest.
         noise_model_: "none", "constant", "varying", "binary", or "known" if every row came with
             its standard error.
         deterministic_: whether the fit found no noise.
@@ -190,6 +191,7 @@ class Kriging(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self.variance_, self.power_ = found.variance, found.power
         self.transform_, self.asymptotes_ = found.transform, found.asymptotes
         self.noise_model_, self.deterministic_ = found.noise_model, found.noise_model == "none"
+        self.piled_ = found.piled
         self.support_ = self._support(runs.y, not self.deterministic_)
         return self
 

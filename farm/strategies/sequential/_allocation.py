@@ -5,10 +5,11 @@ from collections.abc import Iterable
 import numpy as np
 
 from farm.common.rows import Floats, Ints
+from farm.core.distances import coordinates
 from farm.strategies.sequential._fits import OutputFit
-from farm.strategies.sequential._reduction import Reduction
 from farm.strategies.steering.evidence import Evidence
-from farm.strategies.steering.sites import Sites, cells, coordinates
+from farm.strategies.steering.reduction import Reduction
+from farm.strategies.steering.sites import Sites, cells
 
 _AHEAD = 24  # the last runs of a deterministic model are planned together
 _PARTS = 64  # a random model's batch is dealt out in at most this many
@@ -103,8 +104,10 @@ class Allocation:
             for fit, weights in zip(self._fits, self._weights, strict=True)
         ]
         start = _after(start, enumerate(self._waiting, offered))
+        cost = evidence.cost(candidates)
         # A run counts if it succeeds; the square steers clear of the edge of failure as well.
         worth = [fit.error * (fit.evidence.success(candidates) + 1e-3) ** 2 for fit in self._fits]
+        worth = [each / cost for each in worth]
         # Fits cost the cube of the number of points, so a new one has to earn its place.
         margin = np.interp(self._points, (_CHEAP / 2, _CHEAP), (-_MARGIN, _MARGIN))
         price = min(1 + margin + (self._points / _COSTLY) ** 3, _DEAREST)

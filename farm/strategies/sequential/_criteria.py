@@ -5,10 +5,10 @@ import copy
 import numpy as np
 
 from farm.common.rows import Floats, Ints
+from farm.core.distances import coordinates
 from farm.core.history import History
 from farm.metamodels.kriging import Kriging
 from farm.strategies.sequential._geometry import is_vertex
-from farm.strategies.steering.sites import coordinates
 
 _MOST_SEARCHED = 60  # points; one more or less hardly moves the hyperparameters of so many
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from farm.common.rows import Floats
+from farm.core.distances import coordinates
 from farm.core.history import History
 from farm.core.strategy import Proposal, Stop
 from farm.strategies.precision import more_replicates
@@ -13,7 +14,7 @@ from farm.strategies.sequential import _criteria
 from farm.strategies.sequential._fits import estimate
 from farm.strategies.sequential._geometry import MOST_VERTICES, between, is_vertex, maximin
 from farm.strategies.steering.evidence import Evidence
-from farm.strategies.steering.sites import Sites, coordinates, generator, space_filling
+from farm.strategies.steering.sites import Sites, generator, space_filling
 
 if TYPE_CHECKING:
     from farm.strategies.sequential._strategy import Sequential
@@ -95,7 +96,7 @@ class CustomisedPlanner:
         variance = sum(
             self._variance(evidence, output, candidates, rng) for output in evidence.summaries
         )
-        variance = variance * evidence.success(candidates) ** 2
+        variance = variance * evidence.success(candidates) ** 2 / evidence.cost(candidates)
         return Proposal(_winners(evidence, candidates, variance, count), self._replicates, note)
 
     def _variance(

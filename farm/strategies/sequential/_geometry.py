@@ -8,7 +8,8 @@ from scipy.spatial.distance import cdist
 
 from farm._siblings import designs
 from farm.common.rows import Floats, distinct_rows
-from farm.strategies.steering.sites import Sites, coordinates, farthest
+from farm.core.distances import coordinates
+from farm.strategies.steering.sites import Sites, farthest
 
 MOST_VERTICES = 32
 _MOST_CANDIDATES = 1000

@@ -13,7 +13,6 @@ from farm.strategies.steering.sites import Sites, farthest
 
 _QUIET = 0.1  # a part is quiet if its noise is under this share of the region's mean
 _DENSITY = 0.3  # quiet parts get at least this share of the runs that an even design would give
-_PILE = 3  # runs at an end of an output's range
 _MOST_POINTS = 12  # in one choice; more runs become their replicates
 _POOL = 512
 
@@ -30,7 +29,7 @@ def look(
     everywhere = np.vstack([pool, history.points])
     quiet = np.zeros(len(everywhere), dtype=bool)
     for name, fit in fits.items():
-        if _piles_up(history.observations(name).value):
+        if any(fit.metamodel.piled_) or name in evidence.unseen:
             noise = fit.metamodel.noise(everywhere)
             quiet |= (noise < _QUIET * noise[: len(pool)].mean()) | (name in evidence.unseen)
     weights = evidence.relevance(pool)
@@ -46,7 +45,3 @@ def look(
         rows = np.flatnonzero(run & evidence.repeatable)
         points = history.points[rows[np.argsort(history.asked[rows], kind="stable")[:due]]]
     return points, np.full(len(points), due // max(len(points), 1))
-
-
-def _piles_up(runs: Floats) -> bool:
-    return bool(max((runs == runs.min()).sum(), (runs == runs.max()).sum()) >= _PILE)

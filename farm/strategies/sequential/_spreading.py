@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farm.common.rows import Floats, Ints
+from farm.core.distances import coordinates
 from farm.strategies.sequential._fits import OutputFit
-from farm.strategies.sequential._reduction import Reduction
 from farm.strategies.steering.evidence import Evidence
-from farm.strategies.steering.sites import Sites, cells, coordinates
+from farm.strategies.steering.reduction import Reduction
+from farm.strategies.steering.sites import Sites, cells
 
 _OFFERED = 6  # candidates for each point that is chosen
 _CELL = 256  # candidates and pending points in a cell, at most
@@ -42,6 +43,7 @@ def spread(
     stakes = weights * [fit.metamodel.predict(points, return_std=True)[1] ** 2 for fit in fits]
     stakes *= [[fit.error / max(row.sum(), 1e-300)] for fit, row in zip(fits, stakes, strict=True)]
     chances = np.array([fit.evidence.success(points) for fit in fits]) ** 2
+    chances /= evidence.cost(points)
     steps = []
     for rows in cells(coordinates(history.region, points), _CELL):
         at = points[rows]

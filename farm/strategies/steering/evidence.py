@@ -11,6 +11,7 @@ from farm.core.history import History
 from farm.core.success import SuccessMap
 from farm.stats.sample import Summary
 from farm.stats.ties import CERTAIN, tie_evidence
+from farm.strategies.steering.run_times import RunTimes
 
 UNSEEN_RUNS = 300
 """So many equal runs make an event with a chance of 1% or more unlikely (the rule of three)."""
@@ -112,6 +113,19 @@ class Evidence:
         share = success / max(success.max(), _LEAST_RELEVANCE)
         weights = np.clip(2 * share - 0.5, _LEAST_RELEVANCE, 1.0)
         return np.asarray(weights / weights.sum())
+
+    def cost(self, points: Floats) -> Floats:
+        """A run's time at each point over the usual time; exactly 1 unless `timed`."""
+        return self._run_times.cost(points)
+
+    @property
+    def timed(self) -> bool:
+        """Whether a deadline will end the experiment, and run times differ over the region."""
+        return self._run_times.in_force
+
+    @cached_property
+    def _run_times(self) -> RunTimes:
+        return RunTimes(self.history)
 
     @cached_property
     def _success_map(self) -> SuccessMap:

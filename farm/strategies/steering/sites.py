@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 
 from farm._siblings import designs
 from farm.common.rows import Floats, Ints, distinct_rows
+from farm.core.distances import coordinates
 from farm.core.history import History
 from farm.errors import users_input
 
@@ -115,20 +116,6 @@ def space_filling(
     if spare == 1:
         return pool[:count]
     return pool[farthest(history.region, pool, history.points[history.asked > 0], count)]
-
-
-def coordinates(region: "designs.Region", points: Floats, weights: Floats | None = None) -> Floats:
-    """Points on the unit cube, with any two levels of a categorical factor 1 apart."""
-    unit = region.unscale(points)
-    columns = [
-        np.eye(int(region.bounds[j, 1]) + 1)[points[:, j].astype(int)] / np.sqrt(2)
-        if j in region.categorical
-        else unit[:, [j]]
-        for j in range(region.k)
-    ]
-    if weights is not None:
-        columns = [weight * column for weight, column in zip(weights, columns, strict=True)]
-    return np.hstack([unit[:, :0], *columns])
 
 
 def cells(at: Floats, most: int) -> list[Ints]:
