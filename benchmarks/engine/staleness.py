@@ -1,7 +1,8 @@
 """What many slots cost in accuracy: the metamodel's error over the serial design's.
 
 The pacing and the planner are the farm's own, but the clock is simulated, so that many seeds can be
-tried. A run takes a log-normal time, and a choice the processor time that it really took.
+tried. A run takes a log-normal time, and a choice the processor time that it really took. One fit's
+error varies by a fifth with the noise alone, so each design is also run with fresh random numbers.
 """
 
 import argparse
@@ -15,12 +16,12 @@ import farm
 from benchmarks.engine.feeding import FACTORS, truth
 from benchmarks.surfaces import probes
 from farm.core.experiment import Experiment
+from farm.core.fitting import kriging_for
 from farm.core.ledger import Ledger
 from farm.core.vetting import vetted_planner
 from farm.engine.coordinator.pacing import Pace
 from farm.engine.model.calling import Caller
 from farm.engine.pool import batch_of
-from farm.result import Result
 
 RUNS = 20_000
 # Slots, and the mean seconds of a run.
@@ -37,14 +38,14 @@ def waves(a, b, c, rng):
 
 
 def noisy_hill(a, b, c, rng):
-    return hill(a, b, c) * rng.gamma(10, 0.1)
+    return hill(a, b, c) * rng.gamma(10, 0.1, np.shape(a))
 
 
 MODELS = {"waves": (waves, truth), "hill": (noisy_hill, hill)}
 
 
 def simulate(model, slots, seconds, seed, budget):
-    """The result, and the share of the time in the model until the last run began."""
+    """The history, and the share of the time in the model until the last run began."""
     region, rng = designs.Region(FACTORS), np.random.default_rng(seed)
     strategy = farm.Sequential().resolve(region)
     ledger = Ledger(Experiment(region, strategy.settings(), seed=seed, budget=budget))
@@ -77,18 +78,23 @@ def simulate(model, slots, seconds, seed, budget):
             status, _, _, outputs = caller.outcome(*batch_of(ledger, tickets).run(0))
             ledger.record(tickets, outcomes := [(status, now, took, outputs)])
             pace.ran(outcomes, slots)
-    return Result(ledger, strategy=strategy), share
+    return ledger.history(), share
 
 
-def squared_error(result, surface):
-    at = dict(zip(FACTORS, probes(len(FACTORS)).T, strict=True))
-    return np.mean((result.predict(at).y.values - surface(**at)) ** 2)
+def squared_error(history, model, surface, repeats):
+    """The mean over the experiment's own runs and so many repeats of its design."""
+    (X, own), at = history.training_set("y"), probes(len(FACTORS))
+    rng = np.random.default_rng([history.seed, 1])
+    samples = [own, *(model(*X.T, rng) for _ in range(repeats))]
+    predicted = [kriging_for(history, "y").fit(X, y).predict(at) for y in samples]
+    return np.mean((predicted - surface(*at.T)) ** 2)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("models", nargs="*", help=f"any of {', '.join(MODELS)}; by default all")
-    parser.add_argument("--seeds", type=int, default=6)
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=7, help="of each design")
     parser.add_argument("--slots", type=int, choices=dict(FARMS), help="by default, each")
     parser.add_argument("--runs", type=int, default=RUNS)
     arguments = parser.parse_args()
@@ -101,9 +107,9 @@ def main():
         for slots, seconds in ((1, 1.0), *farms):
             rows = []
             for seed in range(arguments.seeds):
-                result, share = simulate(model, slots, seconds, seed, arguments.runs)
-                sizes = len(result.ledger.notes), len(result.ledger.points)
-                rows.append((np.log(squared_error(result, surface)) / 2, share, *sizes))
+                history, share = simulate(model, slots, seconds, seed, arguments.runs)
+                error = np.log(squared_error(history, model, surface, arguments.repeats)) / 2
+                rows.append((error, share, len(history.notes), len(history.points)))
             errors, shares, choices, points = np.array(rows).T
             serial = errors if serial is None else serial
             ratio = np.exp((errors - serial).mean())
