@@ -1,6 +1,6 @@
 """The error of predicted curves beside surmise's and autoemulate's, and how often bands hold.
 
-All get the same 50 points × 4 replicates. The truth is the mean of many further runs at 16 other
+All get the same 50 points × 4 replicates. The truth is the mean of further runs at 80 other
 points, and its own variance is taken off the squared errors and added to the bands.
 """
 
@@ -14,9 +14,9 @@ from pathlib import Path
 import numpy as np
 
 import farm
-from benchmarks.series.simulations import HELD_OUT, OWN
+from benchmarks.series.simulations import HELD_OUT, OWN, SEEN
 
-POINTS, REPLICATES, TESTS = 50, 4, 16
+POINTS, REPLICATES, TESTS = 50, 4, 80
 
 
 def runs_of(name, simulation, folder, points, replicates, seed):
@@ -82,7 +82,7 @@ PEERS = {
 
 def measure(name, simulation, folder, seed, peers):
     """Each method's error as a share of the curves' spread, and the share inside our 95% band."""
-    truth = runs_of(name, simulation, folder, TESTS, simulation.replicates, 1000)
+    truth = runs_of(name, simulation, folder, TESTS, simulation.replicates, 2000)
     at, many = by_point(truth, simulation)
     true, blur = many.mean(axis=1), many.var(axis=1, ddof=1) / many.shape[1]
 
@@ -114,12 +114,12 @@ def measure(name, simulation, folder, seed, peers):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=["own", "held-out"])
+    parser.add_argument("--only", choices=["own", "seen", "held-out"])
     parser.add_argument("--seeds", type=int, default=2)
     parser.add_argument("--peers", nargs="*", default=list(PEERS), choices=list(PEERS))
     parser.add_argument("--stores", type=Path, help="Keep the runs here, to use them again.")
     arguments = parser.parse_args()
-    groups = {"own": OWN, "held-out": HELD_OUT}
+    groups = {"own": OWN, "seen": SEEN, "held-out": HELD_OUT}
     with tempfile.TemporaryDirectory() as scratch:
         folder, peers = arguments.stores or Path(scratch), arguments.peers
         for group in [arguments.only] if arguments.only else groups:

@@ -1,7 +1,7 @@
 """Stochastic simulations that give series.
 
-The method was worked out on `OWN`. Those in `HELD_OUT` are other people's, and were not looked at
-until it was fixed.
+The method was worked out on `OWN` and `SEEN`. Those in `HELD_OUT` were not looked at until it was
+fixed. `SEEN` and `HELD_OUT` are other people's.
 """
 
 from collections.abc import Callable
@@ -72,6 +72,25 @@ def mesa_schelling(density, minority, homophily, seed):
     return model.datacollector.get_model_vars_dataframe()
 
 
+def mesa_wolves(lambs, cubs, regrowth, seed):
+    from mesa.examples.advanced.wolf_sheep.model import WolfSheep
+    from mesa.experimental.devs import ABMSimulator
+
+    clock = ABMSimulator()
+    model = WolfSheep(12, 12, 40, 8, lambs, cubs, 20, True, round(regrowth), 4, seed, clock)
+    clock.run_for(30)
+    return model.datacollector.get_model_vars_dataframe()
+
+
+def mesa_wealth(people, width, seed):
+    from mesa.examples.basic.boltzmann_wealth_model.model import BoltzmannWealth
+
+    model = BoltzmannWealth(round(people), round(width), 8, seed=seed)
+    for _ in range(25):
+        model.step()
+    return model.datacollector.get_model_vars_dataframe()
+
+
 def gillespy_enzyme(binding, turnover, seed):
     import gillespy2
     import pandas as pd
@@ -100,29 +119,35 @@ def covasim_outbreak(beta, contacts, seed):
 
 OWN = {
     "epidemic": Simulation(
-        epidemic, {"beta": (0.2, 0.7), "recovery": (0.08, 0.25), "seeded": (2, 15)}, "ill", 500
+        epidemic, {"beta": (0.2, 0.7), "recovery": (0.08, 0.25), "seeded": (2, 15)}, "ill", 100
     ),
-    "rush": Simulation(rush, {"load": (0.4, 1.1), "backlog": (0, 20)}, "wait", 500),
-    "cycles": Simulation(cycles, {"birth": (0.6, 1.4), "death": (0.6, 1.4)}, "prey", 250),
-    "thermostat": Simulation(thermostat, {"gain": (0.05, 0.5), "lag": (1, 5)}, "heat", 500),
+    "rush": Simulation(rush, {"load": (0.4, 1.1), "backlog": (0, 20)}, "wait", 100),
+    "cycles": Simulation(cycles, {"birth": (0.6, 1.4), "death": (0.6, 1.4)}, "prey", 100),
+    "thermostat": Simulation(thermostat, {"gain": (0.05, 0.5), "lag": (1, 5)}, "heat", 100),
 }
-HELD_OUT = {
+SEEN = {
     "Mesa, virus": Simulation(
         mesa_virus,
         {"spread": (0.05, 0.4), "recovery": (0.1, 0.6), "resistance": (0.1, 0.9)},
         "Infected",
-        80,
+        12,
     ),
     "Mesa, Schelling": Simulation(
         mesa_schelling,
         {"density": (0.5, 0.9), "minority": (0.2, 0.5), "homophily": (0.2, 0.7)},
         "pct_happy",
-        80,
+        12,
     ),
     "GillesPy2, enzyme": Simulation(
-        gillespy_enzyme, {"binding": (0.0005, 0.01), "turnover": (0.03, 0.4)}, "bound", 80
+        gillespy_enzyme, {"binding": (0.0005, 0.01), "turnover": (0.03, 0.4)}, "bound", 12
     ),
+}
+HELD_OUT = {
+    "Mesa, wolves and sheep": Simulation(
+        mesa_wolves, {"lambs": (0.02, 0.15), "cubs": (0.02, 0.1), "regrowth": (8, 30)}, "Sheep", 8
+    ),
+    "Mesa, wealth": Simulation(mesa_wealth, {"people": (20, 100), "width": (4, 20)}, "Gini", 12),
     "Covasim": Simulation(
-        covasim_outbreak, {"beta": (0.008, 0.03), "contacts": (12, 28)}, "infectious", 22
+        covasim_outbreak, {"beta": (0.008, 0.03), "contacts": (12, 28)}, "infectious", 6
     ),
 }

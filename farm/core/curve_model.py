@@ -1,5 +1,6 @@
 """Where a series meets its metamodel."""
 
+from functools import partial
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -10,13 +11,15 @@ from farm.core.alignment import Aligned, runs_with
 from farm.core.conditions import conditions
 from farm.core.fitting import kriging_for
 from farm.core.history import History
-from farm.metamodels.curves import Shapes, fill_gaps
-from farm.metamodels.kriging import Kriging
+from farm.metamodels.curves import Components, Shapes, Steps, fill_gaps
 from farm.metamodels.support import Support
 from farm.stats.student import half_width
 
-# There are up to two dozen fits, and the runs' values are held in memory several times over.
+# There are up to three dozen fits, and the runs' values are held in memory several times over.
 _MOST_POINTS, _MOST_VALUES, _FEWEST_RUNS = 1000, 10_000_000, 20
+# Numbers of points. With fewer, single steps would explain the others by chance; with more, their
+# fits cost much and add little.
+_FOR_STEPS = range(20, 301)
 _USELESS = 0.05
 _EVERY = slice(None)
 _FITTED: WeakKeyDictionary[History, dict[str, "CurveModel"]] = WeakKeyDictionary()
@@ -40,7 +43,7 @@ def curve_model(history: History, output: str) -> "CurveModel":
 
 
 class CurveModel:
-    """The average of two sets of shapes: of the curves, and of their roots if none is negative."""
+    """The average of fits to the curves' components, to those of their roots, and to steps."""
 
     def __init__(self, history: History, output: str) -> None:
         every = runs_with(history, output)
@@ -74,18 +77,16 @@ class CurveModel:
     def _fit(
         self, history: History, output: str, points: Floats, point: Ints, runs: Floats
     ) -> None:
-        def new() -> Kriging:
-            metamodel = kriging_for(history, output)
-            metamodel.set_params(support=(-np.inf, np.inf))
-            return metamodel
-
+        new = partial(kriging_for, history, output)
         self._gaps = None
         if np.isnan(runs).any():
             runs, self._gaps = fill_gaps(self._region.unscale(points), point, runs)
         for roots in (False, True) if runs.min() >= 0 or self._support.low >= 0 else (False,):
             self.parts.append(
-                Shapes(points, point, runs.clip(0) if roots else runs, new, roots=roots)
+                Components(points, point, runs.clip(0) if roots else runs, new, roots=roots)
             )
+        if (shapes := len(self.parts[0].fits)) and len(points) in _FOR_STEPS:
+            self.parts.append(Steps(points, point, runs, new, shapes + 1))
         n = np.bincount(point)
         means = np.add.reduceat(runs, np.cumsum(n) - n) / n[:, None]
         # Noise that points share is not averaged out by any metamodel.

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import qr
 from scipy.spatial.distance import cdist
 
 from farm.common.rows import Floats, Ints
@@ -21,38 +22,26 @@ _MOST_FILLING = 300
 
 
 class Shapes:
-    """The curves, or their square roots, as a mean plus Kriged weights times shapes.
+    """Curves as a mean plus Kriged weights times shapes. Subclasses choose the shapes."""
 
-    Roots turn growth and decay into fewer shapes, and let errors shrink with the level.
-    """
+    roots = False
+    fits: list[Kriging]
+    basis: Floats
+    _origins: Floats | float = 0.0
+    """What is taken off each fit's predictions to give its weight."""
 
-    def __init__(
-        self, points: Floats, point: Ints, runs: Floats, new: Callable[[], Kriging], *, roots: bool
-    ) -> None:
-        self.roots = roots
-        runs = np.sqrt(runs) if roots else runs
-        n = np.bincount(point).astype(float)
-        means = _sums(point, runs) / n[:, None]
-        self.centre = n @ means / n.sum()
-        _, sizes, basis = np.linalg.svd((means - self.centre) * np.sqrt(n)[:, None], False)
-        scores = (runs - self.centre) @ basis[:_MOST_SHAPES].T
+    def __init__(self, point: Ints, runs: Floats) -> None:
+        self._n = np.bincount(point).astype(float)
+        self.centre = runs.mean(axis=0)
+        self._deviations = _sums(point, runs - self.centre) / np.sqrt(self._n)[:, None]
+        """Of the points' mean curves, weighted so that each has the noise of one run."""
 
-        self.fits: list[Kriging] = []
-        guesses, error, idle = [], 0.0, 0
-        for j, size in enumerate(sizes[: min(_MOST_SHAPES, len(n) - 1)] ** 2):
-            if idle == _PATIENCE or size <= max(_OF_ERROR * error, _OF_ALL * sizes @ sizes):
-                break
-            self.fits.append(new().fit(points[point], scores[:, j]))
-            check = self.fits[-1].validate()
-            guess = np.empty(len(n))
-            guess[point[check.rows]] = check.predicted
-            guesses.append(guess)
-            missed = float(n[point[check.rows]] @ check.residuals**2)
-            error, idle = error + missed, idle + 1 if missed > size else 0
-        count = len(self.fits)
-        self.basis, self._leverage = basis[:count], 1 / sizes[:count] ** 2
-
-        rest = runs - self.centre - scores[:, :count] @ self.basis
+    def _settle(self, points: Floats, point: Ints, runs: Floats, scores: Floats) -> None:
+        """Work out what the fitted shapes leave. `scores` are the runs' own weights."""
+        n, count = self._n, len(self.fits)
+        weights = _sums(point, scores) / np.sqrt(n)[:, None]
+        self._leverage = np.linalg.pinv(weights.T @ weights, hermitian=True)
+        rest = runs - self.centre - scores @ self.basis
         rest_means = _sums(point, rest) / n[:, None]
         if freedom := len(point) - len(n):
             self._noise = ((rest - rest_means[point]) ** 2).sum(axis=0) / freedom
@@ -62,17 +51,18 @@ class Shapes:
         # The fitted shapes have taken their share of the means' noise with them.
         between = n @ rest_means**2 / max(len(n) - count - 1, 1)
         self._unfitted = np.maximum(between - self._noise, 0) * len(n) / n.sum()
-        self._runs = n.sum()
-        self.left_out = self._curves(points, np.array(guesses).reshape(count, len(n)).T)
+        guesses = np.array([_left_out(each, point) for each in self.fits]).reshape(count, len(n))
+        self.left_out = self._curves(points, guesses.T - self._origins)
         """Each point's curve as the others predict it, in shapes that it helped to find."""
 
     def predict(self, points: Floats, cells: Ints | slice = slice(None)) -> tuple[Floats, Floats]:
         """The expected curve at each point, and its variance."""
         moments = np.array([each.predict(points, return_std=True) for each in self.fits])
         weights, errors = moments.reshape(len(self.fits), 2, len(points)).transpose(1, 2, 0)
-        basis = self.basis[:, cells]
+        weights, basis = weights - self._origins, self.basis[:, cells]
         # The shapes carry noise of their own, which counts for more where their weights are large.
-        leverage = _UNFITTED_FREEDOM / self._runs + weights**2 @ self._leverage
+        leverage = (weights @ self._leverage * weights).sum(axis=1)
+        leverage += _UNFITTED_FREEDOM / self._n.sum()
         variance = errors**2 @ basis**2 + leverage[:, None] * self._noise[cells]
         variance += self._unfitted[cells]
         mean = self._curves(points, weights, cells)
@@ -92,7 +82,8 @@ class Shapes:
         return np.asarray(2 * level[:, None] * moves if self.roots else moves)
 
     def _weights(self, points: Floats) -> Floats:
-        return np.array([each.predict(points) for each in self.fits]).reshape(-1, len(points)).T
+        predicted = np.array([each.predict(points) for each in self.fits])
+        return np.asarray(predicted.reshape(-1, len(points)).T - self._origins)
 
     def _curves(self, points: Floats, weights: Floats, cells: Ints | slice = slice(None)) -> Floats:
         basis = self.basis[:, cells]
@@ -102,6 +93,57 @@ class Shapes:
         # The mean of a square is the square of the mean, plus the variance.
         noise = np.array([each.noise(points) for each in self.fits]).reshape(-1, len(points)).T
         return np.asarray(np.maximum(level, 0) ** 2 + noise @ basis**2 + self._noise[cells])
+
+
+class Components(Shapes):
+    """The shapes are principal components of the curves, or of their square roots.
+
+    Roots turn growth and decay into fewer shapes, and let errors shrink with the level.
+    """
+
+    def __init__(
+        self, points: Floats, point: Ints, runs: Floats, new: Callable[[], Kriging], *, roots: bool
+    ) -> None:
+        self.roots = roots
+        super().__init__(point, runs := np.sqrt(runs) if roots else runs)
+        _, sizes, basis = np.linalg.svd(self._deviations, False)
+        scores = (runs - self.centre) @ basis[:_MOST_SHAPES].T
+        self.fits, error, idle = [], 0.0, 0
+        for j, size in enumerate(sizes[: min(_MOST_SHAPES, len(points) - 1)] ** 2):
+            if idle == _PATIENCE or size <= max(_OF_ERROR * error, _OF_ALL * sizes @ sizes):
+                break
+            metamodel = new()
+            metamodel.set_params(support=(-np.inf, np.inf))
+            self.fits.append(metamodel.fit(points[point], scores[:, j]))
+            check = metamodel.validate()
+            missed = float(self._n[point[check.rows]] @ check.residuals**2)
+            error, idle = error + missed, idle + 1 if missed > size else 0
+        self.basis = basis[: len(self.fits)]
+        self._settle(points, point, runs, scores[:, : len(self.fits)])
+
+
+class Steps(Shapes):
+    """The weights are the values at the `most` steps from which the others best follow.
+
+    A step has bounds, a noise and an edge of its own, which a component mixes with the others'.
+    """
+
+    def __init__(
+        self, points: Floats, point: Ints, runs: Floats, new: Callable[[], Kriging], most: int
+    ) -> None:
+        super().__init__(point, runs)
+        triangle, order = qr(self._deviations, mode="r", pivoting=True)
+        sizes = triangle.diagonal()[: min(most, _MOST_SHAPES)] ** 2
+        steps = order[: np.count_nonzero(sizes > _OF_ALL * sizes[0])]
+        self.fits = [new().fit(points[point], runs[:, j]) for j in steps]
+        self.basis = np.linalg.lstsq(self._deviations[:, steps], self._deviations)[0]
+        self._origins = self.centre[steps]
+        self._settle(points, point, runs, runs[:, steps] - self._origins)
+
+
+def _left_out(metamodel: Kriging, point: Ints) -> Floats:
+    check = metamodel.validate()
+    return check.predicted[np.argsort(point[check.rows])]
 
 
 class Filled(NamedTuple):
