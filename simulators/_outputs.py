@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ._documents import array, read_csv, read_json
-from ._printed import read_printed, unquoted
+from ._printed import read_printed, unquoted, without_headings
 from ._values import Found, is_numeric, number
 
 FORMATS = ("auto", "json", "csv", "text", "series")
@@ -106,7 +106,7 @@ def _blocks(path: Path) -> Iterator[str]:
     errors = "surrogateescape" if encoding == "utf-8-sig" else "replace"
     with path.open(encoding=encoding, errors=errors) as text:
         while block := text.read(BLOCK):
-            block = _COLOUR.sub("", block + text.readline(BLOCK))
+            block = without_headings(_COLOUR.sub("", block + text.readline(BLOCK)))
             yield block if block.isascii() else block.translate(_WESTERN)
 
 
@@ -143,7 +143,11 @@ def _add_pairs(found: Found, text: str, offset: int, wanted: Sequence[str]) -> N
 
 
 def _unnamed(text: str, format: str, wanted: Sequence[str]) -> dict[str, Any]:
-    """A number alone, or an array."""
+    """A number alone, an array, or a line with a number for each wanted output."""
+    if len(wanted) > 1 and len(words := text.split()) == len(wanted):
+        values = dict(zip(wanted, map(number, words), strict=True))
+        if not any(isinstance(each, str) for each in values.values()):
+            return values
     value = number(text)
     with suppress(ValueError, RecursionError):
         if text.lstrip().startswith("["):

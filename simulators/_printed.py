@@ -1,4 +1,4 @@
-"""Values as R prints them: vectors, with names or without, lists of those, and data frames."""
+"""Values as R prints them: vectors, with names or without, lists of those, frames and matrices."""
 
 import re
 from collections.abc import Sequence
@@ -12,6 +12,12 @@ _WORD = re.compile(r'"[^"]*"|\S+')
 _WORDS = {"TRUE": 1.0, "FALSE": 0.0, "<NA>": float("nan")}
 # Tibbles and data tables add a heading, and a line of types.
 _ASIDE = re.compile(r"# A tibble.*|(\s*<\w+>)+\s*")
+_TIME_SERIES = re.compile(r"(?m)^Time Series: *\nStart = .*\nEnd = .*\nFrequency = .*\n")
+
+
+def without_headings(text: str) -> str:
+    """The heading of a time series would pass for three outputs."""
+    return _TIME_SERIES.sub("", text) if "Time Series:" in text else text
 
 
 def unquoted(text: str) -> str:
@@ -54,9 +60,12 @@ def read_printed(text: str, wanted: Sequence[str]) -> Found:
     bare = [each for each in bare if each and not any(isinstance(x, str) for x in each)]
     if values or not bare:
         return Found(values, end)
+    if len(bare) == 1 and len(bare[0]) == len(wanted):
+        bare = [[each] for each in bare[0]]
     if len(bare) == len(names := wanted or ["y"]):
         return Found(dict(zip(names, map(_single, bare), strict=True)), end)
-    doubt = f"it prints {len(bare)} values without names. Print names, or list as many in outputs."
+    count = len(bare) if len(bare) > 1 else len(bare[0])
+    doubt = f"it prints {count} values without names. Print names, or list as many in outputs."
     return Found({}, end, doubt)
 
 
@@ -68,7 +77,7 @@ def _block(lines: list[str], start: int) -> dict[str, list[Any]] | None:
         first = list(_WORD.finditer(line))
         # A frame's rows have labels, which stand before the first name.
         margin = len(lines[start]) - len(lines[start].lstrip())
-        labelled = len(first) > 1 and first[0].end() < margin and not line.lstrip().startswith("[")
+        labelled = len(first) > 1 and first[0].end() < margin and not _POSITION.match(line)
         skipped = 1 if labelled else 0
         cuts = [each.end() for each in first[skipped:]]
         for i in range(start + 1, len(lines) if labelled else start + 2):
@@ -81,7 +90,8 @@ def _block(lines: list[str], start: int) -> dict[str, list[Any]] | None:
         names = [lines[start][a:b].strip() for a, b in zip([0, *cuts], cuts, strict=False)]
         block = {name: [_value(row[j][0]) for row in rows] for j, name in enumerate(names)}
         numbers = any(isinstance(each[0], float) for each in block.values())
-        if numbers and all(isinstance(number(name), str) for name in names) and "=" not in line:
+        words = all(isinstance(number(name), str) and not name.startswith("[,") for name in names)
+        if numbers and words and "=" not in line:
             return block
     return None
 
