@@ -212,12 +212,13 @@ def _parsed(text: str) -> ast.expr:
     names: dict[str, str] = {}
 
     def stand_in(found: re.Match[str]) -> str:
-        if found[1] is None:
+        # Python would also fold such letters as µ into others.
+        if not found[1] and (found[0][0] in "'\"" or found[0].isascii()):
             return found[0]
-        names[key := f"_quoted_{len(names)}_"] = found[1]
+        names[key := f"_quoted_{len(names)}_"] = found[1] or found[0]
         return f" {key} "
 
-    plain = re.sub(r"""'[^']*'|"[^"]*"|`([^`]+)`""", stand_in, text)
+    plain = re.sub(r"""'[^']*'|"[^"]*"|`([^`]+)`|[^\W\d]\w*""", stand_in, text)
     tree = ast.parse(plain.strip(), mode="eval").body
     for node in ast.walk(tree):
         if isinstance(node, ast.Name):

@@ -94,6 +94,11 @@ def test_a_list_in_a_list_is_one_fixed_list():
     assert stored(Region({"weights": [[1, 2, 3]]})).constants == {"weights": [1, 2, 3]}
 
 
+def test_a_constraint_takes_the_micro_sign_as_it_is_spelt():
+    region = Region({"λ": (0, 1), "µ": (0, 1)}, "λ < µ")
+    assert region.feasible([[0.2, 0.5], [0.5, 0.2]]).tolist() == [True, False]
+
+
 def test_a_constraint_names_an_odd_factor_between_backticks():
     region = Region({"wander?": [True, False], "q time": [1, 2]}, "`wander?` and `q time` > 1")
     assert region.arguments(region.sample(4, 0)) == {"wander?": [True], "q time": [2]}
