@@ -11,6 +11,8 @@ from farm.core.alignment import Aligned, runs_with
 from farm.core.conditions import conditions
 from farm.core.fitting import kriging_for
 from farm.core.history import History
+from farm.core.names import is_clock
+from farm.core.outcome import STEP
 from farm.metamodels.curves import Components, Shapes, Steps, fill_gaps
 from farm.metamodels.support import Support
 from farm.stats.student import half_width
@@ -60,6 +62,11 @@ class CurveModel:
         if np.isnan(runs).any(axis=1).mean() > _USELESS:
             self.notes.append(
                 "Some runs lack some steps. A step's figures are of those that have it."
+            )
+        if clock := _unused_clock(history, output, rows[:_FEWEST_RUNS]):
+            self.notes.append(
+                f'The runs are lined up by row, although "{clock}" differs between them. To line '
+                f'them up in time, return a DataFrame with set_index("{clock}").'
             )
         if len(rows) < len(every):
             self.notes.append(f"The fit is to {len(rows):,} of the {len(every):,} runs.")
@@ -129,6 +136,18 @@ class CurveModel:
         half = half_width(sd, n - 1, 1 - confidence)
         ends = self._support.clip(mean - half), self._support.clip(mean + half)
         return Band(*(np.tile(each, (count, 1)) for each in (mean, sd, *ends)))
+
+
+def _unused_clock(history: History, output: str, rows: Ints) -> str | None:
+    """Another series that looks like the times of this one's rows, and varies from run to run."""
+    for name, curves in history.series.items():
+        if name != output and is_clock(name) and curves.grid.dims == (STEP,):
+            times = curves.block(rows).values
+            beside = history.series[output].grid.shape == curves.grid.shape
+            differ = (np.fmax.reduce(times) > np.fmin.reduce(times)).any()
+            if beside and differ and not (np.diff(times) < 0).any():
+                return name
+    return None
 
 
 def _affordable(point: Ints, rows: Ints, cells: int) -> Ints:

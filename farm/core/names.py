@@ -15,6 +15,12 @@ _TAKEN = {*RUN_COLUMNS, "run", "rng", "n_ok", "n_failed"}
 # A longer one is surely no name, but a sentence that was printed before an equals sign.
 _LONGEST = 200
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f\ud800-\udfff]")
+_CLOCK = re.compile(r"(?i)(t|time(\W?(step|stamp))?|step|tick|day|date)s?\W*([(\[].*)?")
+
+
+def is_clock(name: str) -> bool:
+    """Whether a column or a dimension of this name may well say when a value is."""
+    return bool(_CLOCK.fullmatch(name))
 
 
 def beside(store: Path, suffix: str) -> Path:

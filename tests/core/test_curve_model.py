@@ -6,6 +6,8 @@ import pytest
 
 import farm
 from farm import analysis
+from farm.core.curve_model import curve_model
+from farm.metamodels.curves import Steps
 from tests.strategies.driver import drive
 
 T = np.linspace(0, 1, 30)
@@ -78,6 +80,29 @@ def test_runs_with_their_own_time_stamps_are_predicted_on_a_common_axis():
     found = drive(solver, {"k": (0.5, 2)}, farm.Fixed("lhs", 6)).predict({"k": [1.1]})
     assert (found.t[0], found.t[-1]) == (0, 2)
     np.testing.assert_allclose(found.y[0], -np.exp(-1.1 * found.t), atol=0.01)
+
+
+@pytest.mark.parametrize("pace", [0, 1])
+def test_a_clock_that_is_no_index_is_pointed_out_if_it_differs_between_runs(pace, recwarn):
+    result = drive(
+        lambda a: {"time": T * a**pace, "n": -a * T}, {"a": (1, 2)}, farm.Fixed("lhs", 5)
+    )
+    assert (
+        'set_index("time")' in result.predict({"a": 1.5}, "n").n.attrs.get("warning", "")
+    ) == pace
+
+
+def test_predictions_of_single_steps_join_the_average_and_keep_to_their_bounds():
+    def filling(rate, rng):
+        return np.minimum(rate * 3 * T + rng.normal(0, 0.02), 1) - 5
+
+    result = drive(filling, {"rate": (0.5, 1.5)}, farm.Fixed("lhs", 20))
+    steps = curve_model(result.history, "y").parts[-1]
+    mean, variance = steps.predict(np.array([[0.7], [1.2]]))
+    missed = abs(mean - (np.minimum(np.outer([0.7, 1.2], 3 * T), 1) - 5))
+    assert isinstance(steps, Steps)
+    assert missed.max() < 0.05
+    assert (missed <= 2 * np.sqrt(variance) + 1e-9).mean() > 0.88
 
 
 def test_at_one_point_the_curve_is_the_mean_of_the_runs():

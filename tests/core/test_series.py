@@ -57,6 +57,36 @@ def test_a_series_keeps_its_index_and_runs_are_aligned_on_it(folder):
     assert runs["at"].sel(step=5).values.tolist() == [0, 1, 2]
 
 
+DAYS = pd.date_range("2030-01-01", periods=2)
+
+
+@pytest.mark.parametrize(
+    ("answer", "dim", "stamps"),
+    [
+        ([{"t": 0.5, "ill": 3}, {"t": 2, "ill": 4, "dead": 1}], "t", [0.5, 2]),
+        ([{"ill": 3}, {"ill": 4}], "step", [0, 1]),
+        ([{"time": np.array([0.5, 2]), "ill": np.array([3, 4])}], "time", [0.5, 2]),
+        (pd.DataFrame({"when": DAYS, "ill": [3, 4]}), "when", DAYS),
+        (pd.DataFrame({"when": DAYS.date, "ill": [3, 4]}), "when", DAYS),
+    ],
+)
+def test_a_log_or_a_dated_frame_lies_along_its_clock(folder, answer, dim, stamps):
+    ill = run(lambda i: answer).ill
+    assert ill.dims == ("run", dim)
+    assert ill.values.tolist() == [[3, 4]] * 3
+    np.testing.assert_array_equal(ill[dim], stamps)
+
+
+def test_a_solvers_own_times_need_not_be_the_first_dimension(folder):
+    def solved(i):
+        t = np.sort(np.random.default_rng(i).random(20))
+        return xr.DataArray([t, -t], {"state": ["up", "down"], "t": t})
+
+    runs = run(solved, 6)
+    assert runs.y.shape == (6, 20, 2)
+    np.testing.assert_array_equal(runs.y.sel(state="down"), -runs.t)
+
+
 def test_runs_with_their_own_time_stamps_keep_them(folder, command):
     def model(i):
         times = np.sort(np.random.default_rng(i).random(20 + i))

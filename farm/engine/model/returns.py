@@ -4,6 +4,7 @@ import datetime
 import enum
 import math
 import sys
+from collections import UserList
 from collections.abc import Iterator, Mapping
 from dataclasses import fields, is_dataclass
 from numbers import Real
@@ -12,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from farm.core.names import is_clock
 from farm.core.outcome import MOST_OUTPUTS, STEP, UNSTORABLE, Series, Value
 
 # A run's outputs travel in one message and pass through the coordinator's memory: 40 MB at most.
@@ -75,14 +77,38 @@ def _members(thing: Any) -> list[tuple[Any, Any]] | None:
         return [(each.name, getattr(thing, each.name)) for each in fields(thing)]
     if isinstance(thing, np.ndarray | np.void) and thing.dtype.names:
         return [(name, thing[name]) for name in thing.dtype.names]
+    if isinstance(thing, list | UserList) and thing and isinstance(next(iter(thing)), Mapping):
+        return _logged(list(thing))
     if _is(thing, "pandas", "DataFrame"):
-        return [(_joined(name), column) for name, column in thing.items()]
+        dated = [k for k, each in thing.items() if isinstance(next(iter(each), 0), datetime.date)]
+        return _columns(thing, dated)
     if _is(thing, "xarray", "DataArray") or not hasattr(thing, "items"):
         return None
     if _is(thing, "pandas", "Series") and not all(isinstance(key, str) for key in thing.index):
         return None
     members = list(thing.items())
     return None if members and all(_is_stamp(key) for key, _ in members) else members
+
+
+def _logged(rows: list[Any]) -> list[tuple[Any, Any]] | None:
+    """A mapping for each step, as in a log; or one mapping of whole series, as in a trajectory."""
+    import pandas as pd
+
+    if not all(isinstance(row, Mapping) for row in rows):
+        return None
+    whole = len(rows) == 1 and all(isinstance(each, np.ndarray) for each in rows[0].values())
+    try:
+        frame = pd.DataFrame(dict(rows[0]) if whole else rows)
+    except ValueError:
+        return None
+    return _columns(frame, [name for name in frame if is_clock(str(name))][:1])
+
+
+def _columns(frame: Any, clocks: list[Any]) -> list[tuple[Any, Any]]:
+    """A frame that only counts its rows gets the first of `clocks` for its index."""
+    if clocks and frame.shape[1] > 1 and _is(frame.index, "pandas", "RangeIndex"):
+        frame = frame.set_index(clocks[0])
+    return [(_joined(name), column) for name, column in frame.items()]
 
 
 def _named(thing: Any, name: str, depth: int) -> Iterator[tuple[str, Any]]:
@@ -146,6 +172,9 @@ def _series(name: str, given: Any, room: int) -> Series:
     if _is(given, "pandas", "Series"):
         return _from_pandas(name, given, room)
     if _is(given, "xarray", "DataArray"):
+        # Only the first dimension may have other stamps in each run, as a solver's time does.
+        stamped = [k for k, each in given.indexes.items() if each.dtype.kind == "f"]
+        given = given.transpose(*[dim for dim in stamped if is_clock(str(dim))][:1], ...)
         indexes = [given.indexes.get(dim) for dim in given.dims]
         coords = tuple(None if each is None else _coordinates(each) for each in indexes)
         return Series(_numbers(given.to_numpy()), tuple(map(str, given.dims)), coords)
