@@ -109,6 +109,8 @@ def _table(lines: list[str], separator: str, format: str) -> Found:
     if not rows:
         return Found()
     named = all(len(row) == 2 and not is_numeric(row[0]) for row in rows)
+    # Decimal commas cut the rows of a table with another separator into what looks like pairs.
+    named &= not any(re.search(r"[;\t]", str(row[0])) for row in rows)
     if named and (not header or header[1].lower() == "value"):
         return Found({str(name): value for name, value in reversed(rows)}, end)
     if not header or (len(header) == 1 and not declared and not header[0].isidentifier()):

@@ -131,6 +131,8 @@ def test_wanted_outputs_choose_the_format(parse):
         ("", (), "empty"),
         ("all done", (), "all done"),
         ("a = 1,5", (), "'1,5'"),
+        ("t;a\n0;1,5\n1;2,25\n2;3,5\n", (), "'1,5'"),
+        ("t\ta\n0\t1,5\n1\t2,25\n2\t3,5\n", (), "'1,5'"),
         ("a = 1 250", (), "'1 250'"),
         ("a = 1\nb = *****", (), r'"b" is'),
         ("a,b\n1,(0.5)", (), r'"b" is'),
