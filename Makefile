@@ -9,6 +9,7 @@ BENCHMARKS ?= real real,accuracy,others,stops,sobol,--unseen \
 	real,accuracy,others,--runs,2000,--unseen,--only,shop,roster \
 	accuracy fit_speed sequential sequential,--held-out,--seeds,3 sequential_hetgpy \
 	sequential_savings sequential_scale papers hypercubes confidence decisions report_size \
+	calibration calibration,coverage,--unseen,--seeds,50 \
 	series.accuracy series.cost engine.throughput engine.feeding engine.staleness \
 	engine.million engine.soak
 

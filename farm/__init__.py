@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from farm.result import Result
     from farm.result import open_store as open
     from farm.strategies.bifurcation import Bifurcation
+    from farm.strategies.calibrate import Calibrate
     from farm.strategies.fixed import Fixed
     from farm.strategies.optimize import Optimize
     from farm.strategies.select_best import SelectBest
@@ -30,6 +31,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Bifurcation",
+    "Calibrate",
     "Choice",
     "Command",
     "Conclusion",
@@ -60,6 +62,7 @@ __all__ = [
 
 _HOMES = {
     "Bifurcation": "strategies.bifurcation",
+    "Calibrate": "strategies.calibrate",
     "Conclusion": "core.strategy",
     "FarmError": "errors",
     "Fixed": "strategies.fixed",

@@ -110,6 +110,7 @@ def columns(table):
 def results():
     factors = {"heat": (0, 1), "flour": farm.Continuous(0, 1, role="noise")}
     strategies = [farm.Bifurcation(0.5, 2), farm.SelectBest("factorial", 0.5), farm.Optimize()]
+    strategies.append(farm.Calibrate({"y": 1.5}, samples=10))
     for strategy in strategies:
         conclusion = drive(oven, factors, strategy, budget=12).conclusion
         yield f"{strategy.kind} conclusion", fields(conclusion)

@@ -11,7 +11,7 @@ from typing import NoReturn
 import typer
 
 from farm import __version__
-from farm.cli import designing, fitting, reading, repairing, running, starting
+from farm.cli import designing, fitting, reading, repairing, running, sampling, starting
 from farm.cli.terminal import warn
 from farm.errors import FarmError, InputError
 
@@ -32,6 +32,7 @@ for command in (
     reading.predict,
     reading.report,
     reading.export,
+    sampling.samples,
     reading.failures,
     reading.files,
     running.replay,

@@ -120,6 +120,8 @@ class Presentation:
     output: str | None = None
     """The output that the strategy works on, if it names one."""
     maximises: bool = False
+    shows: bool = False
+    """Whether the strategy's named figures show its answer, and so come first."""
     accuracy: float | None = None
     """The target for the `error` in the notes."""
 

@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 _HOMES = {
+    "_calibration": ["calibrated_fit", "posterior", "posterior_pairs"],
     "_checks": ["cross_validation", "noise", "residuals", "variogram"],
     "_course": ["convergence", "design", "timeline"],
     "_effects": ["effects", "interactions", "screening", "sobol", "tree"],
@@ -19,6 +20,7 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:
+    from farm.report._calibration import calibrated_fit, posterior, posterior_pairs
     from farm.report._checks import cross_validation, noise, residuals, variogram
     from farm.report._course import convergence, design, timeline
     from farm.report._effects import effects, interactions, screening, sobol, tree
@@ -41,6 +43,7 @@ else:
 
 __all__ = [
     "boxes",
+    "calibrated_fit",
     "contours",
     "convergence",
     "cross_validation",
@@ -53,6 +56,8 @@ __all__ = [
     "means",
     "noise",
     "parallel",
+    "posterior",
+    "posterior_pairs",
     "predicted_curve",
     "residuals",
     "robust_loss",

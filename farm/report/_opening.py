@@ -52,10 +52,10 @@ def opening(
         text, warning = _series.sentences(result, name)
         parts.setdefault("The series", []).append(Finding(text, output=name))
         parts["The series"] += [Finding(warning, True, name)] if warning else []
-    if not outputs:
+    if not result.outputs:
         return parts
     spread, region = facts.spread(result), result.history.region
-    if region.k and spread not in ("corners", "scenarios"):
+    if outputs and region.k and spread not in ("corners", "scenarios"):
         parts["How far to trust it"] = _each(result, outputs, _trust) + _gaps(result)
     # The conclusion of a selection speaks for its own output.
     outputs = [name for name in outputs if spread != "scenarios" or name != facts.focus(result)]

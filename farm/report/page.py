@@ -31,6 +31,7 @@ from farm.result import Result
 
 MOST_OUTPUTS = 6
 _MOST_ROWS, _MOST_REASONS = 25, 10
+_ANSWER = "The conclusion in figures"
 _HALF_WIDTH = {"cross_validation", "residuals", "noise", "variogram", "design", "convergence"}
 _HALF_WIDTH |= {"means", "boxes"}
 _SLIDING = {"sliding": "slices", "sliding_curve": "predicted_curve"}
@@ -54,6 +55,7 @@ def _render(result: Result) -> str:
     outputs = names[:MOST_OUTPUTS]
     tabs = {name: figures.sections(_contents(result, name), name) for name in outputs}
     shared = figures.sections(_shared_contents(result))
+    answer = {_ANSWER: shared.pop(_ANSWER)} if _ANSWER in shared else {}
     scripts = [get_plotlyjs(), _asset("page.js")] if figures.drawn else []
     return record.template("page.html").render(
         title=record.title(result, state),
@@ -63,6 +65,7 @@ def _render(result: Result) -> str:
         opening=opening(result, state, outputs),
         other_outputs=names[MOST_OUTPUTS:],
         tabs={name: sections for name, sections in tabs.items() if sections},
+        answer=answer,
         shared=shared,
         table=_conclusion_table(result),
         reasons=_reasons(result),
@@ -140,7 +143,8 @@ def _shared_contents(result: Result) -> Iterator[tuple[str, Draw]]:
         yield "The outputs together", _scenarios.scatter
     if result.history.region.k and spread != "corners":
         yield section, _course.design
-    yield from ((section, by_name(each)) for each in own if isinstance(each, str))
+    place = _ANSWER if result.strategy.presentation.shows else section
+    yield from ((place, by_name(each)) for each in own if isinstance(each, str))
     if any("error" in note for note in result.ledger.notes):
         yield section, _course.convergence
     if result.ledger.events:
@@ -191,7 +195,7 @@ class _Figures:
 
 
 def _conclusion_table(result: Result) -> dict[str, Any] | None:
-    if not result.history.outputs or (table := result.conclusion.digest) is None:
+    if not result.outputs or (table := result.conclusion.digest) is None:
         return None
     table = table.replace([math.inf, -math.inf], math.nan).dropna(axis="columns", how="all")
     if table.empty:

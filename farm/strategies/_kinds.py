@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 _BUILT_IN = {
     "sequential": "farm.strategies.sequential:Sequential",
     "fixed": "farm.strategies.fixed:Fixed",
+    "calibrate": "farm.strategies.calibrate:Calibrate",
     "bifurcation": "farm.strategies.bifurcation:Bifurcation",
     "select_best": "farm.strategies.select_best:SelectBest",
     "optimize": "farm.strategies.optimize:Optimize",

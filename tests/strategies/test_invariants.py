@@ -69,6 +69,7 @@ CASES = [
     Case("bifurcation", farm.Bifurcation(0.2, 0.8), budget=80, constraints=()),
     Case("bifurcation-deterministic", farm.Bifurcation(0.2, 0.8), exact, 12, constraints=()),
     Case("select-best", farm.SelectBest("lhs", 0.1, points=4, replicates=4), budget=40),
+    Case("calibrate", farm.Calibrate({"y": 7.5}, samples=100), budget=20),
     Case("optimize", farm.Optimize(), budget=11),
 ]
 every_case = pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)

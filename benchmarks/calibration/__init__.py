@@ -1,0 +1,1 @@
+"""Calibration beside known posteriors, known truths and pyABC."""

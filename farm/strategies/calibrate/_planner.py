@@ -1,0 +1,101 @@
+"""The runs of a calibration: a pilot, and then those that make the likelihood surest."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from farm.common.rows import Floats, Ints, distinct_rows
+from farm.core.history import History
+from farm.core.strategy import Proposal, Stop
+from farm.metamodels.threads import on_one_thread
+from farm.strategies.calibrate._sampler import Particles
+from farm.strategies.calibrate._waves import Wave, Waves
+from farm.strategies.steering import groundwork
+from farm.strategies.steering.evidence import Evidence
+from farm.strategies.steering.sites import Sites, generator
+
+if TYPE_CHECKING:
+    from farm.strategies.calibrate._strategy import Calibrate
+
+STREAMS = 12
+"""Under common random numbers, the replicates that a point needs to show the noise."""
+_SHARE = 0.25  # of the runs so far, that a choice adds, so that choices stay few
+_BROAD = 0.5  # the likelihood's power for candidates: slopes are learnt beside the posterior
+_DOUBTING = 0.15  # of the runs, that go where an earlier wave is unsure, in case the last is astray
+_PARTICLES, _CANDIDATES = 256, 3  # at the least; and for each run that is chosen
+_MOST_PICKS = 100  # among more runs than this, choosing gains nothing over drawing
+
+
+class CalibrationPlanner:
+    def __init__(self, strategy: "Calibrate", history: History) -> None:
+        self._strategy, self._sites = strategy, Sites(history)
+        self._each = STREAMS if history.common_random_numbers else 1
+        k = history.region.k
+        usual = np.clip((history.budget or 100 * k) // (5 * self._each), 2 * k + 6, 20 * k + 20)
+        self._pilot = int(min(strategy.pilot or usual, self._sites.size))
+        if history.names:
+            Waves(strategy, history, fit=False)
+
+    @on_one_thread
+    def choose(self, history: History, wanted: int) -> Proposal | Stop | None:
+        sites, tried = self._sites, int(np.count_nonzero(history.count(history.finished.point)))
+        if not history.notes and tried < self._pilot:
+            points = groundwork.hypercube(Evidence(history, []), self._pilot - tried)
+            if len(points := sites.new(history, points)):
+                return Proposal(points, self._each)
+        size = -(-max(wanted, int(_SHARE * history.planned)) // self._each)
+        if history.budget:
+            size = min(size, -(-(history.budget - history.planned) // self._each))
+        ready = 3 * tried >= 2 * self._pilot
+        waves = Waves(self._strategy, history, fit=ready)
+        rng = generator(history)
+        if not waves.waves:
+            size = size if ready else -(-wanted // self._each)
+            points = sites.unused(history, size)
+            return Proposal(points if len(points) else sites.block(size, rng)[:size], self._each)
+        doubting = int(_DOUBTING * size + rng.random()) if len(waves.waves) > 1 else 0
+        shares = {-1: size - doubting}
+        if doubting:
+            shares[int(rng.integers(len(waves.waves) - 1))] = doubting
+        chosen = [
+            self._runs(waves, wave, count, history, rng) for wave, count in shares.items() if count
+        ]
+        points, place = distinct_rows(np.vstack(chosen))
+        return Proposal(points, self._each * np.bincount(place))
+
+    def _runs(
+        self, waves: Waves, wave: int, count: int, history: History, rng: np.random.Generator
+    ) -> Floats:
+        """Points for one wave."""
+        log = partial(waves.log, wave=wave)
+        particles = Particles(self._sites, log, max(_PARTICLES, count), rng)
+        particles.temper(_BROAD, moves=1.0)
+        points = particles.points
+        if count > _MOST_PICKS or not waves.waves[wave].likelihood.size:
+            return points[:count]
+        weights = np.exp((1 - _BROAD) * (particles.logs - particles.logs.max()))
+        pending = history.points[np.sort(history.pending.point)][: len(points)]
+        x = waves.axes(np.vstack([points, pending]))
+        return points[_surest(waves.waves[wave], x, weights, count)]
+
+
+def _surest(wave: Wave, x: Floats, weights: Floats, count: int) -> Ints:
+    """The rows that most lower the metamodel's variance over the posterior, one after another.
+
+    The first rows of `x` have the posterior's `weights`. The rest are pending, and count as done.
+    """
+    covariance, size = wave.covariance(x), len(weights)
+    chance, rows = np.exp(wave.log_chance(x)), []
+    offered = min(size, max(_CANDIDATES * count, _PARTICLES // 8))
+    free = np.ones(offered)
+    for turn in range(size - len(x), count):
+        row = len(x) + turn
+        if turn >= 0:
+            gains = (
+                weights @ covariance[:size, :offered] ** 2 / (1 + covariance.diagonal()[:offered])
+            )
+            rows.append(row := int(np.argmax(gains * chance[:offered] * free)))
+            free[row] = 0
+        covariance -= np.outer(covariance[row], covariance[row] / (1 + covariance[row, row]))
+    return np.array(rows)

@@ -1,0 +1,244 @@
+"""What a calibration has found: samples, intervals, and whether the model fits at all."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtri
+
+from farm._siblings import designs
+from farm.common.rows import Floats
+from farm.common.text import counted, listed, percent
+from farm.core.history import History
+from farm.core.strategy import Conclusion, tally
+from farm.core.wording import named, plain
+from farm.metamodels.threads import on_one_thread
+from farm.strategies.calibrate._factors import UNPINNED, factor_table, trade_offs
+from farm.strategies.calibrate._fitted import fitted
+from farm.strategies.calibrate._matching import shown
+from farm.strategies.calibrate._planner import STREAMS
+from farm.strategies.calibrate._sampler import Particles, prior
+from farm.strategies.calibrate._waves import Wave, Waves
+from farm.strategies.steering.sites import Sites
+
+if TYPE_CHECKING:
+    from farm.strategies.calibrate._strategy import Calibrate
+
+_PARTICLES = 1000
+_BENEFIT = 2.0  # of the doubt, in log probability, that a narrower wave gets
+_RARE = 1e-6  # the chance, under normal noise, that a model that fits is said not to
+_UNSEEN = 50  # runs that all give one value, after which another is taken to be out of reach
+_UNSURE = 0.3  # of the variance: with more from the metamodel, further runs are worth while
+_DISTINCT = 0.1  # of the samples: with fewer distinct ones, they are too coarse to trust
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Calibration(Conclusion):
+    """`table` has a row per factor. Unless `fits`, there are no samples, intervals or `best`."""
+
+    samples: pd.DataFrame
+    """Equally likely factor values, in random order."""
+    prior: pd.DataFrame | None = None
+    """Draws from the prior, to compare them with."""
+    fits: bool | None = None
+    """Whether the model can produce the observations; None while the runs are too few to tell."""
+    unpinned: list[str] = field(default_factory=list)
+    """The factors that the observations leave about as uncertain as they were."""
+    trade_offs: dict[tuple[str, ...], float] = field(default_factory=dict)
+    """Factors that can make up for each other, with their rank correlation."""
+    edges: dict[str, str] = field(default_factory=dict)
+    """The factors that press on the `"low"` or the `"high"` end of their range."""
+    fitted: pd.DataFrame | None = None
+    """By output and step: what was observed, and the median and the band of runs at the samples."""
+    caption: ClassVar[str] = (
+        "Width is that of the interval as a share of the prior's; for levels, the share of the "
+        "prior that stays as it was."
+    )
+
+    @property
+    def digest(self) -> pd.DataFrame | None:
+        return self.table if self.edges or self.table is None else self.table.drop(columns="edge")
+
+    def __repr__(self) -> str:
+        return repr(Conclusion(self.summary, table=self.digest))
+
+
+@on_one_thread
+def conclude(strategy: "Calibrate", history: History) -> Calibration:
+    region, waves = history.region, Waves(strategy, history)
+    none = pd.DataFrame(columns=region.names)
+    if not waves.waves:
+        return Calibration(_too_few(history, waves), samples=none)
+    sites, rng = Sites(history), np.random.default_rng([history.seed, 3])
+    trials = waves.trials()
+    wave = max(trials, key=lambda place: trials[place].score + _BENEFIT * place)
+    log = partial(waves.log, power=trials[wave].power, wave=wave)
+    particles = Particles(sites, log, _PARTICLES, rng)
+    particles.temper(1.0, moves=1.0 + region.k / 4)
+    particles.resample(max(strategy.samples, _PARTICLES))
+    particles.move(1.5 + region.k / 4)
+    points, before = particles.points, region.scale(prior(sites, 4 * _PARTICLES, rng))
+    best = _best(waves, particles, log)
+    table = factor_table(region, points, before, best, strategy.confidence)
+    edges = {str(name): side for name, side in table["edge"].items() if side}
+    curves = fitted(waves, history, points, strategy.confidence)
+    pressing = [
+        f"Warning: {name} presses on the {side} end of its range. Widen it, if it can be wider."
+        for name, side in edges.items()
+    ]
+    if _misfit(waves, points[:_PARTICLES], trials[max(trials)].squares):
+        summary = [*_no_fit(strategy, history, best, curves), *pressing]
+        return Calibration(" ".join(summary), samples=none, fits=False, edges=edges, fitted=curves)
+    unpinned = [str(name) for name in table.index[table["width"] >= UNPINNED]]
+    tied = trade_offs(region, points, before)
+    samples = pd.DataFrame(region.decode(points[: strategy.samples]), columns=region.names)
+    sentences = _findings(strategy, table, samples, unpinned, tied) + pressing
+    return Calibration(
+        " ".join(sentences + _caveats(history, waves, waves.waves[wave], points)),
+        best=plain(region, best),
+        table=table,
+        samples=samples,
+        prior=pd.DataFrame(region.decode(before), columns=region.names),
+        fits=True,
+        unpinned=unpinned,
+        trade_offs=tied,
+        edges=edges,
+        fitted=curves,
+    )
+
+
+def _too_few(history: History, waves: Waves) -> str:
+    text = f"{tally(history)} "
+    if waves.complete.sum() < history.ok.sum():
+        lacking = [
+            each.name for each in waves.outputs if np.isnan(each.runs[history.ok[waves.rows]]).any()
+        ]
+        text += (
+            f"{waves.complete.sum():,} of them have all the observed values; the others lack some "
+            f"of {listed(lacking)}, or end before the last. "
+        )
+    return text + "That is too few to say which factor values agree with the observations."
+
+
+def _best(waves: Waves, particles: Particles, log: Callable[[Floats], Floats]) -> Floats:
+    """The middle of the samples; or, if that fits badly, the nearest sample that fits well."""
+    region, points = waves.region, particles.points
+    middle = np.quantile(points, 0.5, axis=0, method="inverted_cdf")[None]
+    for j in region.categorical:
+        middle[0, j] = np.bincount(points[:, j].astype(int)).argmax()
+    good = np.median(particles.logs)
+    if region.feasible(middle)[0] and log(middle)[0] >= good:
+        return np.asarray(middle[0])
+    x = waves.axes(points)
+    distance = np.square((x - waves.axes(middle)) / (x.std(axis=0) + 1e-300)).sum(axis=1)
+    return np.asarray(points[np.where(particles.logs >= good, distance, np.inf).argmin()])
+
+
+def _misfit(waves: Waves, points: Floats, left_out: Floats) -> bool:
+    """Whether the observation is further from the best points than any run is from its own."""
+    wave = waves.waves[-1]
+    if waves.complete.sum() >= _UNSEEN:
+        for output in (each for each in waves.outputs if not each.has_error):
+            known = output.runs[np.isfinite(output.runs).all(axis=1)]
+            if not np.ptp(known) and not np.allclose(output.observed, known[0], rtol=1e-6, atol=0):
+                return True
+    if not len(left_out):
+        return False
+    likelihood, margin = wave.likelihood, 1.3 + 20 / len(left_out)
+    squares = likelihood.squares(wave.observed, wave.moments(waves.axes(points)))
+    squares = np.median(squares) + likelihood.idle_squares(wave.observed)
+    limit = max(margin * left_out.max(), chdtri(len(wave.observed), _RARE))
+    rest = wave.summaries.remainders
+    return bool(squares > limit or (rest[-1] > margin**2 * rest[:-1].max(axis=0)).any())
+
+
+def _no_fit(
+    strategy: "Calibrate", history: History, best: Floats, curves: pd.DataFrame
+) -> list[str]:
+    seen = curves.dropna(subset="observed")
+    misses = abs(seen["observed"] - seen["median"]) / (seen["high"] - seen["low"] + 1e-12)
+    worst = seen.iloc[int(np.argmax(misses.to_numpy()))]
+    where = "" if worst["step"] is None else f" at {shown(worst['step'])}"
+    more = "a larger error" if strategy.error else 'an error, such as error="10%"'
+    return [
+        "Warning: nothing in the region produces what was observed, so there is no answer.",
+        f"The runs come nearest at about {named(history.region, best)}. There {worst['output']}"
+        f"{where} is {worst['low']:.4g} to {worst['high']:.4g}, and {worst['observed']:.4g} was "
+        "observed.",
+        f"Check the observations' units and the factors' ranges. If the model or the measurements "
+        f"are only roughly right, give {more}.",
+    ]
+
+
+def _findings(
+    strategy: "Calibrate",
+    table: pd.DataFrame,
+    samples: pd.DataFrame,
+    unpinned: list[str],
+    tied: dict[tuple[str, ...], float],
+) -> list[str]:
+    found = [
+        _factor(str(name), row, samples[name]) for name, row in table.drop(unpinned).iterrows()
+    ]
+    sentences = ["The model can produce what was observed."]
+    if found:
+        sentences.append(
+            f"With {percent(strategy.confidence)} intervals: {listed(found, 8, '; ')}."
+        )
+    if unpinned:
+        sentences.append(f"The observations do not pin down {listed(unpinned)}.")
+    for (*others, last), correlation in list(tied.items())[:3]:
+        how = (
+            f"rise together ({correlation:.2f})"
+            if correlation > 0
+            else f"move oppositely ({correlation:.2f})"
+        )
+        how = (
+            f"in the samples they {how}"
+            if len(others) == 1
+            else "one combination of them is pinned down"
+        )
+        sentences.append(f"{listed(others)} and {last} trade off: {how}.")
+    return sentences
+
+
+def _factor(name: str, row: "pd.Series[Any]", values: "pd.Series[Any]") -> str:
+    if np.isnan(row["low"]):
+        shares = values.value_counts(normalize=True, dropna=False)
+        return f"{name} = {shares.index[0]} (in {shares.iloc[0]:.0%} of the samples)"
+    if np.isnan(row["best"]):
+        return f"{name} is {row['low']:.4g} to {row['high']:.4g} where it applies"
+    # Two digits of the width.
+    width = row["high"] - row["low"]
+    places = 1 - int(np.floor(np.log10(width))) if width else 12
+    best, low, high = (f"{round(row[key], places):,.12g}" for key in ("best", "low", "high"))
+    return f"{name} = {best} ({low} to {high})"
+
+
+def _caveats(history: History, waves: Waves, wave: Wave, points: Floats) -> list[str]:
+    region, said = history.region, []
+    moments = wave.moments(waves.axes(points[:_PARTICLES]))
+    few = len(wave.runs) < waves.fewest
+    if few or (moments.unsure.size and np.mean(moments.unsure / moments.variance) > _UNSURE):
+        said.append("Much of the uncertainty is the metamodel's, so more runs would narrow it.")
+    if history.common_random_numbers and waves.streams < STREAMS:
+        said.append(
+            f"Warning: the runs share {counted(waves.streams, 'random stream')}, which hides their "
+            "noise, so the intervals may be too narrow. Add replicates."
+        )
+    if failed := int((~history.ok).sum()):
+        said.append(
+            f"{counted(failed, 'run')} failed; points where runs fail count as less likely."
+        )
+    if "constraint_functions" in region.to_json() and not any(map(callable, region.constraints)):
+        said.append(
+            "Warning: a store cannot keep constraints that are functions, so the samples may break "
+            "them. Run the script again for samples that do not."
+        )
+    smooth = any(isinstance(each, designs.Continuous) for each in region.factors.values())
+    if smooth and len(np.unique(points, axis=0)) < _DISTINCT * len(points):
+        said.append("Warning: few of the samples are distinct, so the intervals are rough.")
+    return said
