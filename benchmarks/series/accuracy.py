@@ -81,7 +81,7 @@ PEERS = {
 
 
 def measure(name, simulation, folder, seed, peers):
-    """Each method's error as a share of the curves' spread, and the share inside our 95% band."""
+    """Our error as a share of the curves' spread, the share in our band, and each peer's errors."""
     truth = runs_of(name, simulation, folder, TESTS, simulation.replicates, 2000)
     at, many = by_point(truth, simulation)
     true, blur = many.mean(axis=1), many.var(axis=1, ddof=1) / many.shape[1]
@@ -96,7 +96,7 @@ def measure(name, simulation, folder, seed, peers):
     mean, low, high = (found[simulation.output + end].values for end in ("", "_low", "_high"))
     reach = np.where(true > mean, high - mean, mean - low)
     held = np.mean(np.abs(true - mean) <= np.hypot(reach, 1.96 * np.sqrt(blur)) + 1e-9)
-    errors = [error(mean)]
+    errors = []
     for peer in peers:
         tried = []
         for variant in PEERS[peer]:
@@ -108,29 +108,32 @@ def measure(name, simulation, folder, seed, peers):
                     tried.append(error(variant(*by_point(result, simulation), at)))
             except Exception as failure:
                 print(f"<!-- {peer} failed on {name}: {failure!r:.200} -->")
-        errors.append(np.nanmin([np.inf, *tried]))
-    return *errors, held
+                tried.append(np.inf)
+        errors.append(tried)
+    return error(mean), held, *errors
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=["own", "seen", "held-out"])
+    groups = {"own": OWN, "seen": SEEN, "held-out": HELD_OUT}
+    parser.add_argument("--only", nargs="*", help=f"simulations, or any of {', '.join(groups)}")
     parser.add_argument("--seeds", type=int, default=2)
     parser.add_argument("--peers", nargs="*", default=list(PEERS), choices=list(PEERS))
     parser.add_argument("--stores", type=Path, help="Keep the runs here, to use them again.")
     arguments = parser.parse_args()
-    groups = {"own": OWN, "seen": SEEN, "held-out": HELD_OUT}
+    peers, seeds = arguments.peers, range(arguments.seeds)
+    print(f"| Simulation | Seeds | simfarm | {' | '.join([*peers, 'Inside the 95% band'])} |")
+    print("|---" * (len(peers) + 4) + "|")
     with tempfile.TemporaryDirectory() as scratch:
-        folder, peers = arguments.stores or Path(scratch), arguments.peers
-        for group in [arguments.only] if arguments.only else groups:
-            print(f"\n| {group} | simfarm | {' | '.join([*peers, 'Inside the 95% band'])} |")
-            print("|---" * (len(peers) + 3) + "|")
-            for name, simulation in groups[group].items():
-                seeds = range(arguments.seeds)
+        folder = arguments.stores or Path(scratch)
+        for group, simulations in groups.items():
+            for name, simulation in simulations.items():
+                if arguments.only and not {group, name} & set(arguments.only):
+                    continue
                 rows = [measure(name, simulation, folder, seed, peers) for seed in seeds]
-                *errors, held = np.mean(rows, axis=0)
-                cells = [name, *(f"{each:.3f}" for each in errors), f"{held:.0%}"]
-                print(f"| {' | '.join(cells)} |", flush=True)
+                ours, held, *theirs = (np.mean(each, axis=0) for each in zip(*rows, strict=True))
+                errors = (f"{each:.3f}" for each in (ours, *map(np.nanmin, theirs)))
+                print(f"| {name} | {len(seeds)} | {' | '.join(errors)} | {held:.0%} |", flush=True)
 
 
 if __name__ == "__main__":
