@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from farm.common.rows import Floats, Ints
 from farm.core.alignment import runs_with
 from farm.core.conditions import unsettled
 from farm.core.curve_model import CurveModel, curve_model
+from farm.core.names import quoted
 from farm.errors import InputError, suggest, users_input
 from farm.report import _facts as facts
 from farm.report import _grids as grids
@@ -21,10 +23,23 @@ from farm.report._slices import MOST_SLIDERS, pack
 from farm.report._words import factor_title, in_prose, points_text, rough_percent, values_text
 from farm.result import Result
 
-_MOST_CURVES, _MOST_STEPS, _MOST_LINES = 120, 300, 7
+_MOST_CURVES, _MOST_STEPS, _MOST_LINES, _MOST_PARTS = 120, 300, 7, 6
 # The page looks predictions up in a table of so many settings and steps: about a megabyte.
 _SETTINGS, _TABLE_STEPS, _FINEST = 1500, 80, 21
 _WARMING_POINTS, _WARMING_RUNS = 6, 200
+
+
+def with_parts(result: Result) -> Result:
+    """Each part of a narrow array, such as an age group, also as a series of its own."""
+    parts = {
+        f"{name}[{label}]": f"{quoted(name)}[{label!r}]"
+        for name, each in result.history.series.items()
+        if len(each.grid.dims) == 2 and len(each.grid.coords[1]) <= _MOST_PARTS
+        for label in each.grid.coords[1].tolist()
+    }
+    with suppress(InputError):  # Not every label can stand in a formula.
+        return result.derive(**parts) if parts else result
+    return result
 
 
 def curves(result: Result, output: str | None = None) -> go.Figure:

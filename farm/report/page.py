@@ -50,8 +50,8 @@ def write_page(result: Result, path: Path) -> None:
 
 
 def _render(result: Result) -> str:
-    state, figures = status(result), _Figures(result)
-    names = _in_order(result)
+    state, result = status(result), _series.with_parts(result)
+    names, figures = _in_order(result), _Figures(result)
     outputs = names[:MOST_OUTPUTS]
     tabs = {name: figures.sections(_contents(result, name), name) for name in outputs}
     shared = figures.sections(_shared_contents(result))
@@ -82,9 +82,12 @@ def _render(result: Result) -> str:
 def _in_order(result: Result) -> list[str]:
     """The strategy's output first. A series gets a place among the first, if there is one."""
     named, numbers = result.strategy.presentation.output, result.history.outputs
-    series = result.outputs[len(numbers) :]
+    grids = {name: result.history.series[name].grid for name in result.outputs[len(numbers) :]}
+    series = sorted(grids, key=lambda name: len(grids[name].dims))
     first = [named] if named in series else [facts.focus(result)] if numbers else []
-    return list(dict.fromkeys([*first, *numbers[: MOST_OUTPUTS - 2], *series[:2], *result.outputs]))
+    return list(
+        dict.fromkeys([*first, *numbers[: MOST_OUTPUTS - 2], *series[:2], *numbers, *series])
+    )
 
 
 def _asset(name: str) -> str:

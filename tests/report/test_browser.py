@@ -8,7 +8,9 @@ import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
 
+import farm
 from tests.report import cases
+from tests.strategies.driver import drive
 
 FLAGS = [
     "--disable-background-networking",
@@ -130,3 +132,16 @@ def test_the_surface_is_drawn_and_the_target_can_be_moved(browser, tmp_path):
         rail = card.locator(".slider-rail-touch-rect")
         rail.click(position={"x": rail.bounding_box()["width"] - 3, "y": 8})
         card.get_by_text("Least loss for a target of 23: gain = 3").wait_for()
+
+
+def test_a_slider_moves_the_curve_of_one_part_of_an_array(browser, tmp_path):
+    def towns(growth):
+        return np.outer(-growth * np.arange(12), [1, 3])
+
+    with visit(browser, drive(towns, {"growth": (1, 2)}, farm.Fixed("lhs", 6)), tmp_path) as page:
+        page.get_by_role("button", name="y[1]").click()
+        page.wait_for_selector(DRAWN)
+        card = page.locator("[data-name=predicted_curve]:visible")
+        card.locator("input").press("End")
+        drawn = card.locator(".plot").evaluate("plot => plot.data[1].y")
+        np.testing.assert_allclose(drawn, towns(2)[:, 1], rtol=0.01)
