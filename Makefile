@@ -7,6 +7,7 @@ BENCH_PYTHON ?= python3.12
 BENCHMARKS ?= real real,accuracy,others,stops,sobol,--unseen \
 	real,accuracy,others,--runs,2000,--only,mmc,sir,loss,rare,stockout,breakdown \
 	real,accuracy,others,--runs,2000,--unseen,--only,shop,roster \
+	real.questions real.questions,--unseen \
 	accuracy fit_speed sequential sequential,--held-out,--seeds,3 sequential_hetgpy \
 	sequential_savings sequential_scale papers hypercubes confidence decisions report_size \
 	calibration calibration,coverage,--unseen,--seeds,50 \

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from farm.strategies.optimize import Optimize
     from farm.strategies.select_best import SelectBest
     from farm.strategies.sequential import Sequential
+    from farm.strategies.threshold import Threshold
     from farm.tables.loading import from_table
     from simulators import Command
 
@@ -51,6 +52,7 @@ __all__ = [
     "Sequential",
     "Stop",
     "Strategy",
+    "Threshold",
     "__version__",
     "analysis",
     "from_table",
@@ -78,6 +80,7 @@ _HOMES = {
     "Sequential": "strategies.sequential",
     "Stop": "core.strategy",
     "Strategy": "core.strategy",
+    "Threshold": "strategies.threshold",
     "from_table": "tables.loading",
     "replay": "api",
     "run": "api",

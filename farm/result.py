@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from farm import strategies
+from farm.common.rows import Floats
 from farm.core.by_point import by_point
 from farm.core.deriving import with_derived
 from farm.core.fitting import kriging_for
@@ -20,7 +21,7 @@ from farm.core.outcome import STATUSES
 from farm.core.outputs import Output
 from farm.core.strategy import Conclusion, Strategy
 from farm.core.variables import dataset, series_axes
-from farm.errors import InputError, users_input
+from farm.errors import InputError
 from farm.store.reader import read_ledger
 
 if TYPE_CHECKING:
@@ -184,31 +185,34 @@ class Result:
         output: str | None = None,
         *,
         confidence: float | None = None,
+        quantiles: Sequence[float] | None = None,
     ) -> "xr.Dataset":
         """Each output's expected value, and its standard error as `<output>_sd`, for each row.
 
         A `confidence`, such as 0.95, adds the ends of an interval for the expected value as
         `<output>_low` and `<output>_high`. It keeps within what the output can be, so it need not
         be symmetric. A series is predicted over its own dimensions too.
+
+        `quantiles`, such as [0.5, 0.9], adds `<output>_quantile` over (point, share): the value
+        that this share of single runs stays at or below. Series and ratios have none.
         """
         import xarray as xr
 
-        from farm.core.prediction import predict, predict_constant, predict_series
+        from farm.core.prediction import (
+            encoded,
+            predict,
+            predict_constant,
+            predict_series,
+            read_shares,
+        )
 
         history = self.history
         region = history.region
         names = [output] if output else self.outputs
         if not names or names[0] not in history.series:
             history.output(output)
-        with users_input():
-            values = region.encode(points, inside=False)
-        low, high = region.bounds.T
-        if (outside := ((values < low) | (values > high)).any(axis=0)).any():
-            warnings.warn(
-                f'Some points lie outside the range of "{region.names[np.argmax(outside)]}". '
-                "Kriging extrapolates badly.",
-                stacklevel=2,
-            )
+        values = encoded(region, points)
+        shares = None if quantiles is None else read_shares(quantiles)
         variables: dict[str, Any] = {}
         coords: dict[str, Any] = {}
         axes = series_axes(history) if history.series.keys() & names else {}
@@ -230,9 +234,32 @@ class Result:
                     )
                 said = {"warning": warning} if warning and not suffix else {}
                 variables[name + suffix] = (("point", *axes.get(name, ())), column, said)
+        if shares is not None:
+            # An output or a factor may have taken the dimension's name.
+            share = "quantile_share" if "share" in (*variables, *coords, *region.names) else "share"
+            coords[share] = shares
+            for name, found in self._quantiles(names, values, shares).items():
+                if (label := f"{name}_quantile") in (*variables, *region.names):
+                    raise InputError(f'"{label}" names an output or a factor already. Rename it.')
+                variables[label] = (("point", share), found)
         decoded = region.decode(values)
         factors = {name: ("point", decoded[name]) for name in region.names}
         return xr.Dataset(variables, factors | coords)
+
+    def _quantiles(self, names: list[str], points: Floats, shares: Floats) -> dict[str, Floats]:
+        """For those of the outputs that have any."""
+        from farm.core.prediction import predict_quantiles, why_no_single_runs
+
+        history, found = self.history, {}
+        reasons = {name: why_no_single_runs(history, name, "quantiles") for name in names}
+        if all(reasons.values()):
+            raise InputError(str(reasons[names[0]]))
+        for name in (name for name in names if not reasons[name]):
+            metamodel = self.metamodel(name) if history.region.k else None
+            found[name], warning = predict_quantiles(history, metamodel, name, points, shares)
+            if warning:
+                warnings.warn(f'Quantiles of "{name}": {warning}', stacklevel=3)
+        return found
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write the report: one HTML file that works offline."""

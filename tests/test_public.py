@@ -111,6 +111,7 @@ def results():
     factors = {"heat": (0, 1), "flour": farm.Continuous(0, 1, role="noise")}
     strategies = [farm.Bifurcation(0.5, 2), farm.SelectBest("factorial", 0.5), farm.Optimize()]
     strategies.append(farm.Calibrate({"y": 1.5}, samples=10))
+    strategies.append(farm.Threshold({"y": (1, None)}, pilot=11))
     for strategy in strategies:
         conclusion = drive(oven, factors, strategy, budget=12).conclusion
         yield f"{strategy.kind} conclusion", fields(conclusion)
@@ -133,6 +134,9 @@ def results():
     tables = "contenders effects interactions main_effects means pairs quantiles sobol variances"
     for name in tables.split():
         yield f"analysis.{name}", columns(getattr(analysis, name)(result))
+    point = {"heat": 0.5, "flour": 0.5}
+    yield "result.predict quantiles", result.predict(point, quantiles=[0.5]).variables
+    yield "analysis.meets", columns(analysis.meets(result, point, {"y": (1, None)}))
     yield "analysis.against_standard", columns(analysis.against_standard(result, standard=1))
     yield "analysis.robustness", columns(analysis.robustness(result, target=1))
     yield "analysis.tree nodes", columns(analysis.tree(result).nodes)

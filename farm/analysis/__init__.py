@@ -8,6 +8,7 @@ hold.
 from farm.analysis._comparison import against_standard, contenders, pairs
 from farm.analysis._confirmation import confirm, confirmation_runs
 from farm.analysis._curves import interactions, main_effects
+from farm.analysis._limits import border, meets
 from farm.analysis._regression import effects, polynomial
 from farm.analysis._robust import RobustPolicy, robust_policy, robustness
 from farm.analysis._scenarios import means, quantiles, variances
@@ -18,6 +19,7 @@ __all__ = [
     "RobustPolicy",
     "Tree",
     "against_standard",
+    "border",
     "confirm",
     "confirmation_runs",
     "contenders",
@@ -25,6 +27,7 @@ __all__ = [
     "interactions",
     "main_effects",
     "means",
+    "meets",
     "pairs",
     "polynomial",
     "quantiles",

@@ -15,6 +15,7 @@ from farm.common.rows import Floats, Ints
 from farm.common.text import counted
 from farm.core.caveats import biased_ratio
 from farm.core.conditions import conditions
+from farm.core.prediction import why_no_single_runs
 from farm.errors import InputError
 from farm.result import Result, open_store
 from farm.stats.sample import Sample
@@ -23,7 +24,7 @@ from farm.tables.loading import from_table
 Source = Result | pd.DataFrame | Mapping[str, Any] | str | os.PathLike[str]
 
 
-def as_result(source: Source, output: str | None) -> Result:
+def as_result(source: Source, output: str | list[str] | None) -> Result:
     if isinstance(source, Result):
         return source
     if isinstance(source, str | os.PathLike):
@@ -90,16 +91,8 @@ class Data:
             )
 
     def need_single_runs(self, what: str) -> None:
-        if self.sample.stated.any():
-            raise InputError(
-                f'Some rows of "{self.output}" are means, which do not tell the {what} of one run. '
-                "Give a table of the runs."
-            )
-        if parts := self.history.ratios.get(self.output):
-            raise InputError(
-                f'"{self.output}" is a ratio of sums, so one run has no value of it, and it has no '
-                f'{what}. Ask for "{parts[0]}" or "{parts[1]}".'
-            )
+        if reason := why_no_single_runs(self.history, self.output, what):
+            raise InputError(reason)
 
 
 def decoded(

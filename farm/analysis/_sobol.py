@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit, ndtri
 
 from farm.analysis._data import Data, Source, as_result
 from farm.analysis._sampling import BLOCKS, feasible_samples, metamodel_warnings, power_of_two
@@ -10,20 +11,31 @@ from farm.analysis.series import sobol_of_series
 from farm.common.answer import Answer
 from farm.common.rows import Floats
 from farm.common.text import percent
+from farm.core.prediction import why_no_single_runs
+from farm.core.residuals import left_out
 from farm.errors import InputError, suggest
 from farm.stats.student import half_width, risk
 
-_DRAWS = 400
+_DRAWS, _FEW = 400, 256  # surfaces drawn, and the points at which their variance is taken
+_HEAVY = 1.0
 _INDEPENDENT = "The intervals take the runs as independent, but they share random numbers."
 
 
 def sobol(
-    result: Source, output: str | None = None, *, confidence: float = 0.95, by_step: bool = False
+    result: Source,
+    output: str | None = None,
+    *,
+    confidence: float = 0.95,
+    by_step: bool = False,
+    randomness: bool = False,
 ) -> Answer:
     """The share of the expected output's variance that each factor explains, at no cost in runs.
 
     `first` is a factor's share alone, and `total` includes its interactions. The factors follow
     their distributions. Those that constraints tie together are not independent, and share a row.
+
+    With `randomness` the shares are of one run's variance. A last row, "(randomness)", has the part
+    that no factor explains: the variance among replicates, on average over the region.
 
     For a series the shares are of the variance summed over its steps. `by_step` gives a row for
     each step and factor instead, with the standard deviation that is shared out as `sd`.
@@ -36,12 +48,16 @@ def sobol(
     series = result.history.series
     name = output or next(iter(series if by_step else result.outputs), "")
     if name in series:
+        if randomness:
+            raise InputError(str(why_no_single_runs(result.history, name, "share of randomness")))
         overall, each_step = sobol_of_series(result, name, alpha)
         return each_step if by_step else overall
     if by_step:
         raise InputError(f'by_step needs a series, and "{name}" is none. {suggest(name, series)}')
     data = Data(result, output)
     data.need_factors()
+    if randomness:
+        data.need_single_runs("variance")
     metamodel, sets = data.result.metamodel(data.output), data.region.groups()
     rng = np.random.default_rng(0)
     size = power_of_two(2**16 / (len(sets) + 2), 512, 8192)
@@ -69,17 +85,49 @@ def sobol(
         )
         estimate[0] = estimate.min()
         rows.append(np.clip([estimate, estimate - reach, estimate + reach], 0, 1).T.ravel())
-    table = pd.DataFrame(
-        np.round(rows, 4),
-        labels(data.region, sets),
-        COLUMNS,
-    )
+    table = pd.DataFrame(rows, labels(data.region, sets), COLUMNS)
+    table = table.round(4).sort_values("total", ascending=False, kind="stable")
+    random = None
+    if not why_no_single_runs(data.history, data.output, "variance"):
+        random = _random_share(data, a, rng, alpha)
+        table = _of_one_run(table, random).round(4) if randomness else table
+    whose = f"one run of {data.output}" if randomness else data.output
     tied = TIED if len(sets) < data.region.k else ""
     return data.answer(
-        table.sort_values("total", ascending=False, kind="stable"),
-        f"Sobol indices of {data.output}, with {percent(confidence)} intervals",
+        table,
+        f"Sobol indices of {whose}, with {percent(confidence)} intervals",
         [tied, _INDEPENDENT if data.paired else "", *metamodel_warnings(data)],
+        randomness=None if random is None else tuple(random.tolist()),
     )
+
+
+def _random_share(data: Data, sample: Floats, rng: np.random.Generator, alpha: float) -> Floats:
+    """The noise's share of a run's variance over the sample, and the ends of its interval."""
+    metamodel = data.result.metamodel(data.output)
+    if metamodel.deterministic_:
+        return np.zeros(3)
+    mean = metamodel.predict(sample)
+    surface, few = mean.var(), mean[:_FEW, None]
+    drawn = (few + errors(metamodel, sample[:_FEW], rng, _DRAWS)).var(axis=0)
+    # The noise is as uncertain as the mean of the squared misses, which heavy tails make more so.
+    fit = left_out(data.history, data.output, metamodel)
+    squares = (data.history.observations(data.output).value - fit.mean) ** 2
+    expected = fit.noise + fit.variance
+    weight = fit.noise / expected
+    unsure = np.linalg.norm(weight * (squares - expected)) / (weight @ fit.noise)
+    spread = np.hypot(_HEAVY * unsure, np.log(drawn + 1e-300).std())
+    odds = np.log(metamodel.noise(sample).mean() / surface)
+    return np.asarray(expit(odds + np.array([0, -1, 1]) * ndtri(1 - alpha / 2) * spread))
+
+
+def _of_one_run(table: pd.DataFrame, random: Floats) -> pd.DataFrame:
+    """The indices times the share that is not random. The two errors add as independent ones."""
+    index, rest = table.to_numpy().reshape(-1, 2, 3), 1 - random[[0, 2, 1]]
+    middle = index[..., :1] * rest[0]
+    reach = np.hypot((index - index[..., :1]) * rest[0], index * (rest - rest[0]))
+    rows = np.clip(middle + reach * [0, -1, 1], 0, 1).reshape(-1, len(COLUMNS))
+    names = pd.Index([*table.index, "(randomness)"], name=table.index.name)
+    return pd.DataFrame(np.vstack([rows, np.tile(random, 2)]), names, COLUMNS)
 
 
 def leading(data: Data, count: int) -> list[int]:

@@ -11,7 +11,7 @@ from typing import NoReturn
 import typer
 
 from farm import __version__
-from farm.cli import designing, fitting, reading, repairing, running, sampling, starting
+from farm.cli import designing, fitting, judging, reading, repairing, running, sampling, starting
 from farm.cli.terminal import warn
 from farm.errors import FarmError, InputError
 
@@ -30,6 +30,7 @@ for command in (
     running.resume,
     reading.status,
     reading.predict,
+    judging.meets,
     reading.report,
     reading.export,
     sampling.samples,

@@ -63,10 +63,10 @@ def overview(result: Result) -> dict[str, Any]:
 
 
 def predictions(
-    result: Result, points: Any, output: str | None = None, confidence: float | None = None
+    result: Result, points: Any, output: str | None = None, **asked: Any
 ) -> pd.DataFrame:
     """The factors and the predictions as one table."""
-    return long_table(result.predict(points, output, confidence=confidence), "point")
+    return long_table(result.predict(points, output, **asked), "point")
 
 
 def _show(

@@ -28,12 +28,21 @@ from farm.core.names import PRINTED, beside
 from farm.errors import InputError, suggest
 
 if TYPE_CHECKING:
+    from designs import Region
     from farm.result import Result
 
 Derive = Annotated[
     list[str] | None,
     typer.Option(metavar="NAME=TEXT", help="An output to derive, as 'peak=max(ill)'; repeat it."),
 ]
+Values = Annotated[
+    list[str] | None,
+    typer.Argument(
+        metavar="[FACTOR=VALUES]...",
+        help="A value, a list a,b,c, low:high:count, or 1..8. Lists are crossed.",
+    ),
+]
+At = Annotated[Path | None, typer.Option(help="A table of points, a row each.")]
 _LAST_LINES = 20
 
 
@@ -57,7 +66,7 @@ def status(
     store = store.expanduser()
     outline = read_outline(store)
     varies = outline.experiment.region.k
-    facts = state.outlined(outline, store) if varies else state.status(_opened(store))
+    facts = state.outlined(outline, store) if varies else state.status(opened(store))
     if json:
         say_json(facts)
     else:
@@ -66,19 +75,13 @@ def status(
             outline.returned
             and strategies.from_store(outline.experiment.strategy).presentation.quick
         ):
-            say(f"\n{_opened(store).conclusion.summary}")
+            say(f"\n{opened(store).conclusion.summary}")
 
 
 def predict(
     store: Store,
-    values: Annotated[
-        list[str] | None,
-        typer.Argument(
-            metavar="[FACTOR=VALUES]...",
-            help="A value, a list a,b,c, low:high:count, or 1..8. Lists are crossed.",
-        ),
-    ] = None,
-    at: Annotated[Path | None, typer.Option(help="A table of points, a row each.")] = None,
+    values: Values = None,
+    at: At = None,
     output: Annotated[str | None, typer.Option(help="One output rather than all.")] = None,
     out: Out = None,
     json: Json = False,
@@ -89,6 +92,9 @@ def predict(
     confidence: Annotated[
         float | None, typer.Option(help="Add the ends of intervals with this, such as 0.95.")
     ] = None,
+    quantiles: Annotated[
+        str | None, typer.Option(metavar="SHARES", help="Add quantiles of one run, as 0.5,0.9.")
+    ] = None,
 ) -> None:
     """Predict the expected outputs, with standard errors.
 
@@ -97,18 +103,16 @@ def predict(
     Example: farm predict queue.zarr load=0.5,0.85
     """
     from farm.cli.findings import overview, predictions
-    from farm.files.points import read_points
 
-    result = _opened(store, derive)
-    if at and values:
-        raise InputError("Give points either as FACTOR=VALUES or with --at, not both.")
-    points: Any
-    if at:
-        region = result.history.region
-        points = read_points(at, region, decimal=decimal, encoding=encoding, sheet=sheet)
-    else:
-        points = _crossed(values, result) if values else overview(result)
-    frame = predictions(result, points, output, confidence)
+    try:
+        shares = None if quantiles is None else [float(each) for each in quantiles.split(",")]
+    except ValueError:
+        raise InputError(f'--quantiles "{quantiles}" is not a list such as 0.5,0.9.') from None
+    result = opened(store, derive)
+    reading = {"decimal": decimal, "encoding": encoding, "sheet": sheet}
+    points = given_points(result, result.history.region, values, at, **reading)
+    points = overview(result) if points is None else points
+    frame = predictions(result, points, output, confidence=confidence, quantiles=shares)
     if out:
         save_table(frame, out, store)
     elif json:
@@ -138,7 +142,7 @@ def export(
     """
     from farm.tables.exporting import points_table, runs_table
 
-    result = _opened(store, derive)
+    result = opened(store, derive)
     known = list(result.history.series)
     for name in series or ():
         if name not in known:
@@ -159,7 +163,7 @@ def report(
     Example: farm report queue.zarr -o queue.html
     """
 
-    result = _opened(store, derive)
+    result = opened(store, derive)
     out = out or beside(store, ".html")
     check_outside(out, store)
     warn("Fitting and drawing…")
@@ -217,7 +221,7 @@ def files(
 
     Example: farm files queue.zarr 17
     """
-    folder = _opened(store).folder(run)
+    folder = opened(store).folder(run)
     say(folder)
     for file in sorted(each for each in folder.rglob("*") if each.is_file()):
         say(f"  {file.relative_to(folder)} ({counted(file.stat().st_size, 'byte')})")
@@ -227,7 +231,7 @@ def files(
                 say(f"\n{file.name} ends:\n{last}")
 
 
-def _opened(store: Path, derive: list[str] | None = None) -> "Result":
+def opened(store: Path, derive: list[str] | None = None) -> "Result":
     from farm.result import open_store
 
     texts = {}
@@ -238,6 +242,19 @@ def _opened(store: Path, derive: list[str] | None = None) -> "Result":
         texts[name.strip()] = text
     result = open_store(store)
     return result.derive(**texts) if texts else result
+
+
+def given_points(
+    result: "Result", region: "Region", values: list[str] | None, at: Path | None, **reading: Any
+) -> Any:
+    """Those of the arguments, or of a table with the factors of `region`; None if neither is."""
+    from farm.files.points import read_points
+
+    if at and values:
+        raise InputError("Give points either as FACTOR=VALUES or with --at, not both.")
+    if at:
+        return read_points(at, region, **reading)
+    return _crossed(values, result) if values else None
 
 
 def _follow(store: Path) -> None:

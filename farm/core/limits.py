@@ -84,6 +84,17 @@ def against(
     return chance, excess
 
 
+def check_question(limits: Any, confidence: float) -> None:
+    """Refuse what leaves nothing to judge, or no sense in a verdict."""
+    if not limits:
+        raise InputError('There are no limits to meet. Give some, as in {"level": (0.8, None)}.')
+    if confidence <= 0.5:
+        raise InputError(
+            f"confidence = {confidence:g} would make a point both surely in and surely out. "
+            "Give more than 0.5."
+        )
+
+
 def worded(limits: Iterable[Limit]) -> str:
     return " and ".join(map(str, limits))
 

@@ -1,30 +1,51 @@
 """One output's predictions at given points, and what their reader must know."""
 
+import warnings
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
+from farm._siblings import designs
 from farm.common.rows import Floats
+from farm.common.text import counted
 from farm.core.bounds import mean_intervals
 from farm.core.caveats import caveat
 from farm.core.conditions import conditions, means
 from farm.core.fitting import expected
 from farm.core.history import History
+from farm.core.names import quoted
 from farm.core.success import success_map
+from farm.errors import InputError, users_input
 from farm.stats.student import risk
 
 if TYPE_CHECKING:
     from farm.metamodels.kriging import Kriging
 
 _USUAL_RISK = 0.05
+_BEYOND = 2  # runs that must be expected beyond a quantile, for the runs to show it
 
 
 class Prediction(NamedTuple):
     columns: dict[str, Floats]
     """By what follows the output's name: "", "_sd", and for a confidence "_low" and "_high"."""
     warning: str | None
+
+
+def encoded(region: "designs.Region", points: Any) -> Floats:
+    """The user's points in the region's values, with a warning if some lie outside it."""
+    with users_input():
+        values = region.encode(points, inside=False)
+    low, high = region.bounds.T
+    if (outside := ((values < low) | (values > high)).any(axis=0)).any():
+        warnings.warn(
+            f'Some points lie outside the range of "{region.names[np.argmax(outside)]}". '
+            "Kriging extrapolates badly.",
+            stacklevel=3,
+        )
+    return values
 
 
 def predict(
@@ -38,6 +59,58 @@ def predict(
     general = caveat(history, output) or metamodel.validate().warning
     failing = where_runs_fail(history, output, points)
     return Prediction(columns, _joined(failing, general, *conditions(history, output)))
+
+
+def read_shares(given: Iterable[float] | float) -> Floats:
+    shares = np.atleast_1d(np.asarray(list(given) if isinstance(given, Iterable) else given))
+    numbers = shares.dtype.kind in "if" and shares.ndim == 1 and len(shares)
+    if not numbers or not ((shares > 0) & (shares < 1)).all():
+        raise InputError(
+            f"quantiles = {given!r} will not do. Give shares between 0 and 1, such as [0.5, 0.9]."
+        )
+    return np.array(list(dict.fromkeys(shares.tolist())))
+
+
+def why_no_single_runs(history: History, output: str, what: str) -> str | None:
+    """Why the output does not show `what` of one run, if so."""
+    if output in history.series:
+        return (
+            f'"{output}" is a series, and has no {what}. Derive a number from it, such as '
+            f'"max({quoted(output)})".'
+        )
+    errors = history.standard_errors(output)
+    if errors is not None and np.isfinite(errors).any():
+        return (
+            f'Some rows of "{output}" are means, which do not tell the {what} of one run. '
+            "Give a table of the runs."
+        )
+    if parts := history.ratios.get(output):
+        return (
+            f'"{output}" is a ratio of sums, so one run has no value of it, and it has no '
+            f'{what}. Ask for "{parts[0]}" or "{parts[1]}".'
+        )
+    return None
+
+
+def predict_quantiles(
+    history: History, metamodel: "Kriging | None", output: str, points: Floats, shares: Floats
+) -> tuple[Floats, str | None]:
+    """Those of one run, with a warning. Without a metamodel, no factor varies."""
+    from farm.core.quantiles import run_quantiles
+
+    y, warning = history.observations(output).value, None
+    if metamodel:
+        found = run_quantiles(history, output, metamodel)(points, shares)
+    else:
+        found = np.tile(np.quantile(y, shares, method="inverted_cdf"), (len(points), 1))
+    rarest = shares[np.abs(shares - 0.5).argmax()]
+    needed = round(_BEYOND / min(rarest, 1 - rarest))
+    if len(y) < needed and not (metamodel and metamodel.deterministic_):
+        warning = (
+            f"{counted(len(y), 'run')} cannot show the {rarest:g} quantile, which may lie much "
+            f"further out. It takes {needed:,} runs or more."
+        )
+    return found, warning
 
 
 def predict_series(

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 _HOMES = {
     "_calibration": ["calibrated_fit", "posterior", "posterior_pairs"],
+    "_border": ["border"],
     "_checks": ["cross_validation", "noise", "residuals", "variogram"],
     "_course": ["convergence", "design", "timeline"],
     "_effects": ["effects", "interactions", "screening", "sobol", "tree"],
@@ -20,6 +21,7 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:
+    from farm.report._border import border
     from farm.report._calibration import calibrated_fit, posterior, posterior_pairs
     from farm.report._checks import cross_validation, noise, residuals, variogram
     from farm.report._course import convergence, design, timeline
@@ -42,6 +44,7 @@ else:
 
 
 __all__ = [
+    "border",
     "boxes",
     "calibrated_fit",
     "contours",

@@ -56,6 +56,9 @@ def sobol(result: Result, output: str | None = None) -> go.Figure:
         "Each factor's share in how much the expected output varies over the region (its Sobol "
         "indices). Thin lines are 95% intervals."
     )
+    if (random := every.attrs.get("randomness")) and random[0]:
+        share, *ends = (rough_percent(min(each, 0.9999)) for each in random)
+        note += f" Plain randomness makes up {share} ({' to '.join(ends)}) of one run's variance."
     if len(rest := every["total"].iloc[_MOST_ROWS:]):
         most = rough_percent(max(rest.max(), 0.001))
         note += f" None of the other {len(rest):,} has more than {most}."

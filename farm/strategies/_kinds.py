@@ -18,6 +18,7 @@ _BUILT_IN = {
     "sequential": "farm.strategies.sequential:Sequential",
     "fixed": "farm.strategies.fixed:Fixed",
     "calibrate": "farm.strategies.calibrate:Calibrate",
+    "threshold": "farm.strategies.threshold:Threshold",
     "bifurcation": "farm.strategies.bifurcation:Bifurcation",
     "select_best": "farm.strategies.select_best:SelectBest",
     "optimize": "farm.strategies.optimize:Optimize",

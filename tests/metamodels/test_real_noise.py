@@ -206,3 +206,16 @@ def test_the_lowest_run_is_not_taken_for_an_exact_one():
         waits = [simulators.mm1(each, rng)["wait"] for each in load]
         true = np.std([simulators.mm1(0.1, rng)["wait"] for _ in range(100)])
         assert Kriging(**QUICK).fit(load[:, None], waits).noise([[0.1]])[0] ** 0.5 > true / 3
+
+
+def test_a_few_runs_at_the_floor_leave_the_ceiling_well_known():
+    """Three zeros make a pile, whose unseen events have no bearing on the other end."""
+    rng = np.random.default_rng(0)
+    x = np.linspace(0, 1, 60).repeat(4)
+    y = np.clip(1.3 - x**4 * rng.exponential(1, len(x)), 0.2, 1)
+    y[y == 0.2] = [0] * 3 + [0.2 + 0.01 * i for i in range(np.sum(y == 0.2) - 3)]
+    metamodel = Kriging().fit(x[:, None], y)
+    mean, sd = metamodel.predict([[0.1]], return_std=True)
+    assert metamodel.piled_ == (True, True)
+    assert mean - 2 * sd > 0.97
+    assert metamodel.noise(x[:, None]).max() < 1

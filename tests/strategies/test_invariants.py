@@ -60,6 +60,7 @@ CASES = [
     Case("imse", farm.Sequential(), budget=14),
     Case("imse-lag", farm.Sequential(lag=3), budget=14, reproducible=True),
     Case("imse-deterministic", farm.Sequential(lag=2), exact, budget=11, reproducible=True),
+    Case("threshold-lag", farm.Threshold({"y": (7.5, None)}, lag=2), budget=9, reproducible=True),
     Case("bootstrap", bootstrap(), budget=40),
     Case("bootstrap-lag", bootstrap(lag=2), budget=40, reproducible=True),
     Case("jackknife", farm.Sequential("jackknife"), exact, budget=14),

@@ -3,7 +3,7 @@
 import numpy as np
 
 import farm
-from farm.strategies.sequential import _imse
+from farm.strategies.steering.imse import planner
 from farm.strategies.steering.sites import cells
 from tests.strategies.driver import drive
 
@@ -26,7 +26,7 @@ def test_past_1500_points_runs_still_go_where_the_noise_is():
 
 
 def test_choosing_cell_by_cell_beats_filling_the_space(monkeypatch):
-    monkeypatch.setattr(_imse, "_MANY", 50)
+    monkeypatch.setattr(planner, "_MANY", 50)
     at = dict(zip(FACTORS, np.random.default_rng(0).random((2, 2000)), strict=True))
 
     def error():
@@ -37,7 +37,7 @@ def test_choosing_cell_by_cell_beats_filling_the_space(monkeypatch):
         )
 
     steered = error()
-    monkeypatch.setattr(_imse, "_MOST_STEERED", 50)
+    monkeypatch.setattr(planner, "_MOST_STEERED", 50)
     assert steered < 0.7 * error()
 
 

@@ -105,7 +105,12 @@ class Ensemble:
         slopes *= np.sqrt(learnt.widening)
         mean = self.weights @ means
         variance = self.weights @ (slopes**2 * [v for _, v in moments] + (means - mean) ** 2)
-        return mean, variance + self.learnt.noise.unseen, means - mean, slopes
+        return (
+            mean,
+            variance + (learnt.noise.unseen_at(mean) ** 2).sum(axis=0),
+            means - mean,
+            slopes,
+        )
 
     def moments(self, unit: Floats, basis: Floats) -> tuple[Floats, Floats]:
         mean, variance = np.empty((2, len(unit)))
@@ -117,13 +122,14 @@ class Ensemble:
     def covariance(self, a: tuple[Floats, Floats], b: tuple[Floats, Floats] | None) -> Floats:
         def side(where: tuple[Floats, Floats]) -> tuple[list[Prediction], Floats, Floats]:
             predictions = self._predictions(*where)
-            _, _, offsets, slopes = self._mix([(one.mean, one.variance) for one in predictions])
+            mean, _, offsets, slopes = self._mix([(one.mean, one.variance) for one in predictions])
             root = np.sqrt(self.weights)[:, None]
-            return predictions, root * offsets, root * slopes
+            shared = np.vstack([root * offsets, self.learnt.noise.unseen_at(mean)])
+            return predictions, shared, root * slopes
 
         left, left_offsets, left_slopes = first = side(a)
         right, right_offsets, right_slopes = first if b is None else side(b)
-        total: Floats = left_offsets.T @ right_offsets + self.learnt.noise.unseen
+        total: Floats = left_offsets.T @ right_offsets
         for i, (member, one, other) in enumerate(zip(self.members, left, right, strict=True)):
             part = member.process.stationary(one.x, other.x)
             part -= one.explained @ other.explained.T

@@ -17,6 +17,10 @@ _BEND = 0.2
 _TERMS, _DEGREE = 60, 8
 _DECAY = 1.5  # their coefficients shrink as this power of the degree
 _OUTSIDE = 0.1  # how far beyond the cube they go on
+# Runs between two ends vary most if each is at one of them (Bhatia and Davis, 2000). Unseen runs
+# may lie beyond, so the noise may be this many times that. With more, a fit that has strayed from a
+# pile takes the runs there for noise, and never comes back.
+_WILDEST = 2.0
 
 MEAN_TERMS = 4
 
@@ -70,10 +74,15 @@ class Noise:
         ends = shift + ratio * np.array(self.ends)
         return replace(self, level=self.level * ratio**2, ends=ends, **lengths)
 
-    @property
-    def unseen(self) -> float:
-        """The variance of the expected output for events that the runs at a pile have not shown."""
-        return float(np.square(self.margins) @ np.greater(self.steps, 0))
+    def unseen_at(self, mean: Floats) -> Floats:
+        """The standard errors of expected outputs for events that a pile has not shown, by end.
+
+        Each is whole at its own end and nil at the other, where that pile has no part in the runs.
+        """
+        if not len(self.steps):
+            return np.zeros((0, len(mean)))
+        place = np.clip((mean - self.ends[0]) / np.ptp(self.ends), 0, 1)
+        return np.asarray((self.margins * (self.steps > 0))[:, None] * [1 - place, place])
 
     def along(self, unit: Floats) -> Callable[[Floats], Floats]:
         """The variance at these points, as a function of their expected outputs."""
@@ -89,9 +98,8 @@ class Noise:
             # Runs that are either at an end or a step away have at least this variance.
             room = self.room(mean)
             least = (room * (self.steps[:, None] - room)).max(axis=0)
-            return np.asarray(
-                np.maximum(self.level * np.exp(np.clip(logarithm, *self.limits)), least)
-            )
+            fitted = self.level * np.exp(np.clip(logarithm, *self.limits))
+            return np.asarray(np.maximum(np.minimum(fitted, _WILDEST * room.prod(axis=0)), least))
 
         return variance
 

@@ -10,13 +10,10 @@ from farm.core.fitting import shared_noise
 from farm.core.strategy import Stop
 from farm.metamodels.kriging import Kriging
 from farm.strategies.steering.evidence import Evidence
-from farm.strategies.steering.sites import Sites
 
 # A surface flatter than this share of one run's standard deviation is measured against that,
 # or else no number of runs would make a flat surface accurate.
 FLAT = 0.1
-TRUSTED_REPEATS = 10  # before an estimate of the noise may stop a design
-_POINTS_PER_FACTOR = 5  # and as many again, before any estimate may
 # An event that n runs have not shown may still have a chance of 3/n. It is allowed to be as large
 # as the runs' range, or as so many of their standard deviations if that is less.
 _RULE_OF_THREE, _LARGEST_EVENT = 3, 30
@@ -59,18 +56,6 @@ def _overconfidence(metamodel: Kriging) -> float:
     excess = check.residuals**2 - check.noise
     margin = np.sqrt(2) * np.hypot.reduce(check.noise)
     return float(max((excess.sum() - margin) / variance.sum(), 1.0))
-
-
-def believable(evidence: Evidence, sites: Sites) -> bool:
-    """Whether there are runs enough for an estimate of the error to stop a design."""
-    history = evidence.history
-    points = np.count_nonzero(evidence.usable)
-    needed = _POINTS_PER_FACTOR * (history.region.k + 1)
-    if evidence.unseen or (points < needed and len(sites.unused(history, 1))):
-        return False
-    # Once points are plentiful, their residuals measure the noise as well as repeats do.
-    spare = evidence.usable.sum() - min(points, 2 * needed)
-    return bool(not evidence.noisy or spare >= TRUSTED_REPEATS)
 
 
 def all_equal(evidence: Evidence) -> Stop:

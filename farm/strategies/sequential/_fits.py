@@ -1,23 +1,15 @@
-"""Each output's metamodel with its estimated error, and when to refit it."""
+"""Each output's metamodel with its estimated error, and whether that may stop the design."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from farm.metamodels.kriging import Kriging
-from farm.strategies.sequential._accuracy import believable, reached, relative_errors
+from farm.strategies.sequential._accuracy import reached, relative_errors
 from farm.strategies.steering.evidence import Evidence
-from farm.strategies.steering.refitting import rebuild, runs_at_last_fit
+from farm.strategies.steering.imse.fit import OutputFit, refit_due
+from farm.strategies.steering.imse.stopping import reason_to_go_on
+from farm.strategies.steering.refitting import rebuild
 from farm.strategies.steering.sites import Sites
-
-
-class OutputFit(NamedTuple):
-    metamodel: Kriging
-    evidence: Evidence
-    error: float
-    """The estimated root mean squared error over the surface's standard deviation."""
-    cautious_error: float
-    """The same, allowing for events that no run has shown."""
 
 
 def estimate(
@@ -29,42 +21,14 @@ def estimate(
     refit = refit_due(evidence)
     while True:
         metamodels, note = rebuild(evidence.history, own, int(evidence.usable.sum()), refit=refit)
-        fits = {
-            name: OutputFit(each, own[name], *relative_errors(own[name], name, each, references))
-            for name, each in metamodels.items()
-        }
+        errors = {k: relative_errors(own[k], k, each, references) for k, each in metamodels.items()}
+        fits = {k: OutputFit(k, each, own[k], errors[k][0]) for k, each in metamodels.items()}
         error = max(fit.error for fit in fits.values())
         if not (accuracy and error <= accuracy):
             return fits, {"error": error, **note}
-        if reason := _reason_to_go_on(evidence, sites, fits, accuracy):
+        rare = max(cautious for _, cautious in errors.values()) > accuracy
+        if reason := reason_to_go_on(evidence, sites, metamodels, rare=rare):
             return fits, {"error": error, "unsure": reason, **note}
         if refit:
             return fits, reached(error, accuracy)
         refit = True  # only fresh hyperparameters may stop the design
-
-
-def _reason_to_go_on(
-    evidence: Evidence, sites: Sites, fits: dict[str, OutputFit], accuracy: float
-) -> str | None:
-    """What calls an estimated error into question, as a clause."""
-    varying = {name: fit.metamodel for name, fit in fits.items() if name not in evidence.constants}
-    if not varying or not believable(evidence, sites):
-        return "the runs are too few to trust that"
-    if max(fit.cautious_error for fit in fits.values()) > accuracy:
-        return "the runs are too few to rule out a rare event that matters"
-    if not evidence.noisy and any(
-        name in evidence.unproven and not each.deterministic_ for name, each in varying.items()
-    ):
-        return "too few runs were repeated to tell whether the model is random"
-    # Once every point has been run, it does not matter how well an unseen one is predicted.
-    if len(sites.unused(evidence.history, 1)):
-        for name, each in varying.items():
-            if each.validate().faulty:
-                return f"the metamodel of {name} validates badly"
-    return None
-
-
-def refit_due(evidence: Evidence) -> bool:
-    """Whether the runs have grown enough to search the hyperparameters again."""
-    growth = 1.4 if np.count_nonzero(evidence.usable) < 200 else 1.6
-    return bool(evidence.usable.sum() >= growth * runs_at_last_fit(evidence.history))

@@ -124,9 +124,9 @@ class Sequential(Strategy):
         from farm.strategies.steering.pace import Paced
 
         if self.criterion == "imse":
-            from farm.strategies.sequential._imse import ImsePlanner
+            from farm.strategies.sequential._imse import SurfacePlanner
 
-            return Paced(OnSteps(self, history, ImsePlanner), self.lag)
+            return Paced(OnSteps(self, history, SurfacePlanner), self.lag)
         from farm.strategies.sequential._customised import CustomisedPlanner
 
         return Paced(OnSteps(self, history, CustomisedPlanner), self.lag)

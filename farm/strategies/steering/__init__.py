@@ -1,1 +1,1 @@
-"""What the strategies share that steer by a metamodel: `Sequential` and `Optimize`."""
+"""What the strategies share that steer by a metamodel."""

@@ -20,7 +20,12 @@ class Reduction:
     """
 
     def __init__(
-        self, metamodel: Kriging, references: Floats, weights: Floats, candidates: Floats
+        self,
+        metamodel: Kriging,
+        references: Floats,
+        weights: Floats,
+        candidates: Floats,
+        least_noise: float = 0.0,
     ) -> None:
         whole = weights @ metamodel.predict(references, return_std=True)[1] ** 2 + _TINY
         joint = metamodel.covariance(np.vstack([references, candidates]), candidates) / whole
@@ -29,7 +34,7 @@ class Reduction:
         self._variance = np.maximum(self._among.diagonal(), 0.0)
         # Rounding must not make a point that is known exactly look informative.
         self._floor = 1e-6 * self._variance + 1e-10 * self._variance.max() + _TINY
-        self._noise = metamodel.noise(candidates) / whole
+        self._noise = np.maximum(metamodel.noise(candidates), least_noise) / whole
         self._squares: Floats = np.einsum("ij,ij->j", self._cross, self._cross)
         self._at_references = np.empty((0, len(references)))
         self._at_candidates = np.empty((0, len(candidates)))

@@ -7,8 +7,8 @@ so the integrated variance sends no runs there. It may be wrong, and only runs t
 import numpy as np
 
 from farm.common.rows import Floats, Ints
-from farm.strategies.sequential._fits import OutputFit
 from farm.strategies.steering.evidence import Evidence
+from farm.strategies.steering.imse.fit import OutputFit
 from farm.strategies.steering.sites import Sites, farthest
 
 _QUIET = 0.1  # a part is quiet if its noise is under this share of the region's mean

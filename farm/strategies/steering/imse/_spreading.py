@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from farm.common.rows import Floats, Ints
 from farm.core.distances import coordinates
-from farm.strategies.sequential._fits import OutputFit
 from farm.strategies.steering.evidence import Evidence
+from farm.strategies.steering.imse.fit import OutputFit
 from farm.strategies.steering.reduction import Reduction
 from farm.strategies.steering.sites import Sites, cells
 
@@ -39,7 +39,7 @@ def spread(
         return new
     points = np.vstack([new, history.points[history.asked > evidence.finished]])
     # Each output's variance at each point, as a share of its whole, times its error.
-    weights = np.array([fit.evidence.relevance(points) for fit in fits])
+    weights = np.array([fit.weights(points) for fit in fits])
     stakes = weights * [fit.metamodel.predict(points, return_std=True)[1] ** 2 for fit in fits]
     stakes *= [[fit.error / max(row.sum(), 1e-300)] for fit, row in zip(fits, stakes, strict=True)]
     chances = np.array([fit.evidence.success(points) for fit in fits]) ** 2

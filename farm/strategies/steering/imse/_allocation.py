@@ -6,8 +6,8 @@ import numpy as np
 
 from farm.common.rows import Floats, Ints
 from farm.core.distances import coordinates
-from farm.strategies.sequential._fits import OutputFit
 from farm.strategies.steering.evidence import Evidence
+from farm.strategies.steering.imse.fit import OutputFit, References
 from farm.strategies.steering.reduction import Reduction
 from farm.strategies.steering.sites import Sites, cells
 
@@ -33,14 +33,14 @@ class Allocation:
         evidence: Evidence,
         sites: Sites,
         fits: list[OutputFit],
+        references: References,
         least: int,
         rng: np.random.Generator,
     ) -> None:
         self._evidence, self.history = evidence, evidence.history
         self._sites, self._least, self._rng = sites, least, rng
         self._points = int(np.count_nonzero(self.history.asked))
-        self._references = sites.toward_faces(sites.references(self.history, rng))
-        self._weights = [fit.evidence.relevance(self._references) for fit in fits]
+        self._references, self._weights, self._likely = references
         self._fits = fits
         self._pending, self._waiting = self._pending_runs()
 
@@ -69,7 +69,8 @@ class Allocation:
     def _new(self, offer: int, size: int) -> Floats:
         history, sites = self.history, self._sites
         drawn = sites.block(offer, self._rng)
-        new = sites.new(history, np.vstack([drawn, sites.outward(drawn[::2], self._rng)]))
+        outward = sites.outward(drawn[::2], self._rng)
+        new = sites.new(history, np.vstack([drawn, outward, self._likely]))
         if len(new) < max(len(drawn), 0 if self._evidence.noisy else size):
             new = sites.new(history, np.vstack([new, sites.unused(history, offer)]))
         return new
@@ -100,7 +101,7 @@ class Allocation:
             return new, np.zeros(0, dtype=np.int64)
         candidates = np.vstack([new, old, self._pending])
         start = [
-            Reduction(fit.metamodel, self._references, weights, candidates)
+            Reduction(fit.metamodel, self._references, weights, candidates, fit.least_noise)
             for fit, weights in zip(self._fits, self._weights, strict=True)
         ]
         start = _after(start, enumerate(self._waiting, offered))

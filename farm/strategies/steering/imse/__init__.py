@@ -1,0 +1,1 @@
+"""Designs that lower a weighted integral of the metamodels' variances."""
