@@ -9,11 +9,12 @@ USUAL_MINUTES = 0.5
 
 
 def line(rng, **speeds):
-    """The mean minutes from a job's arrival until it leaves the last station."""
+    """The mean minutes from a job's arrival until it leaves the last station, and of its work."""
     arrivals = ready = rng.exponential(MINUTES_BETWEEN_JOBS, JOBS).cumsum()
+    busy = 0.0
     for station, speed in speeds.items():
         work = rng.exponential(SLOW_STATIONS.get(station, USUAL_MINUTES) / speed, JOBS)
         # A job starts once it is there and the job before it has left.
-        total = work.cumsum()
+        total, busy = work.cumsum(), busy + work.mean()
         ready = total + np.maximum.accumulate(ready - (total - work))
-    return {"lead_time": (ready - arrivals).mean()}
+    return {"lead_time": (ready - arrivals).mean(), "work": busy}

@@ -75,9 +75,8 @@ def _notes(table: pd.DataFrame, warning: str | None = None) -> str:
 def effects(result: Result, output: str | None = None) -> go.Figure:
     """Ranked effects with 95% intervals: a screening's own, or else a polynomial's coefficients."""
     name = result.history.output(output or facts.focus(result))
-    if (measured := influence.own_effects(result)) is not None:
-        facts.need(name == facts.focus(result), f'The screening was not of "{name}".')
-        conclusion: Any = result.conclusion
+    if (measured := influence.own_effects(result, name)) is not None:
+        conclusion = _screening(result, name)
         every = measured.loc[conclusion.important]
         facts.need(len(every), "The screening has found no important factor.")
         every, warning = every.rename(columns={"effect": "coefficient"}), conclusion.warning
@@ -263,10 +262,16 @@ def tree(result: Result, output: str | None = None) -> go.Figure:
     return style.finish(figure, title, note + facts.thinning(result), warning, height)
 
 
-def screening(result: Result) -> go.Figure:
+def _screening(result: Result, output: str) -> Any:
+    served = influence.screened(result) or [facts.focus(result)]
+    facts.need(output in served, f'The screening was not of "{output}".')
+    return influence.screening_of(result, output)
+
+
+def screening(result: Result, output: str | None = None) -> go.Figure:
     """The path of a screening: each group of factors that was tested, below its parent."""
     facts.need(facts.spread(result) == "corners", "Only a screening has a path.")
-    conclusion: Any = result.conclusion
+    conclusion = _screening(result, output) if output else influence.screening_of(result, None)
     path = conclusion.path
     facts.need(path["effect"].notna().any(), "The screening has not tested a group yet.")
     depth, left = np.zeros((2, len(path)), dtype=int)
@@ -315,8 +320,9 @@ def screening(result: Result) -> go.Figure:
         yaxis={"title": "splits", "autorange": "reversed", "dtick": 1, "showgrid": False},
     )
     note = (
-        "The top row tests all factors at once. A group with an effect is split in the next row, "
+        "The top row tests all the factors. A group with an effect is split in the next row, "
         "and one without is dropped, until single factors are left."
     )
     height = 200 + 26 * int(depth.max())
-    return style.finish(figure, "How the screening went", note, conclusion.warning, height)
+    of = f" of {output or next(iter(several))}" if (several := influence.screened(result)) else ""
+    return style.finish(figure, f"How the screening{of} went", note, conclusion.warning, height)

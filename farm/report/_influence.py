@@ -1,6 +1,7 @@
 """Which factors matter: by Sobol indices where they exist, and else by a polynomial."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -44,9 +45,20 @@ def coefficients(result: Result, output: str) -> pd.DataFrame:
     return table
 
 
-def own_effects(result: Result) -> pd.DataFrame | None:
+def own_effects(result: Result, output: str) -> pd.DataFrame | None:
     """Corners bear no metamodel, but the strategy that ran them may have measured the effects."""
-    return result.conclusion.effects if facts.spread(result) == "corners" else None
+    return screening_of(result, output).effects if facts.spread(result) == "corners" else None
+
+
+def screened(result: Result) -> dict[str, Any]:
+    """Each output's own conclusion, if a screening was of several."""
+    return getattr(result.conclusion, "by_output", {}) if facts.spread(result) == "corners" else {}
+
+
+def screening_of(result: Result, output: str | None) -> Any:
+    """That of the first output, if this one was not screened."""
+    parts = screened(result)
+    return parts.get(output or "", next(iter(parts.values()), result.conclusion))
 
 
 def _need_polynomial(result: Result, output: str) -> None:
@@ -122,7 +134,7 @@ def weights(result: Result, output: str) -> Floats:
     names = result.history.region.names
     found = np.zeros(len(names))
     try:
-        if (table := own_effects(result)) is not None:
+        if (table := own_effects(result, output)) is not None:
             found = table["effect"].reindex(names).fillna(0).to_numpy() ** 2
         elif not has_indices(result, output):
             for term, size in coefficients(result, output)["coefficient"].items():

@@ -31,8 +31,16 @@ def means(result: Result, output: str | None = None) -> go.Figure:
         kept = [result.history.region.encode(each) for each in conclusion.contenders]
         inside = np.isin(point, [result.history.find(each)[0] for each in kept])
         first = "Selected" if conclusion.best else "Still in contention"
-        groups = [(first, style.ORANGE, inside), ("Ruled out", style.BLUE, ~inside)]
+        barred = conclusion.table.query("verdict == 'infeasible'").index.to_frame()
+        missed = np.isin(point, result.history.find(result.history.region.encode(barred)))
+        groups = [
+            (first, style.ORANGE, inside),
+            ("Ruled out", style.BLUE, ~inside & ~missed),
+            ("Misses a limit", style.GREY, missed),
+        ]
     figure = go.Figure()
+    for end in (getattr(result.strategy, "limits", None) or {}).get(name, {}).values():
+        figure.add_vline(end, line={"color": style.RED, "dash": "dash"}, annotation_text="limit")
     for label, colour, rows in groups:
         if rows.any():
             figure.add_scatter(

@@ -22,7 +22,7 @@ from farm.metamodels.threads import on_one_thread
 from farm.report import _checks, _course, _effects, _robust, _scenarios, _series, _slices, _surface
 from farm.report import _facts as facts
 from farm.report import _record as record
-from farm.report._influence import check_of, has_indices
+from farm.report._influence import check_of, has_indices, screened
 from farm.report._opening import opening
 from farm.report._own import adopted, by_name, own_figures
 from farm.report._words import number, points_text, shorten
@@ -126,6 +126,8 @@ def _contents(result: Result, output: str) -> Iterator[tuple[str, Draw]]:
         yield "What matters", _effects.sobol if shared else _effects.effects
         if shared and not _surface.has_curve(result) and not check_of(result, output).warning:
             yield "What matters", _effects.interactions
+        if output in screened(result):
+            yield "What matters", _effects.screening
         if spread != "corners":
             yield from (("What matters", draw) for draw in (_effects.tree, _scenarios.parallel))
             if len({factor.role for factor in region.factors.values()}) > 1:

@@ -53,7 +53,8 @@ def design_in(settings: Mapping[str, Any], folder: Path) -> "Fixed":
     """The design that a `[strategy]` table names, whatever the strategy would do with it."""
     from farm.strategies.fixed import Fixed
 
-    own = {k: v for k, v in settings.items() if k not in ("kind", "indifference", "goal")}
+    others = ("kind", "indifference", "goal", "limits", "margin")
+    own = {k: v for k, v in settings.items() if k not in others}
     return Fixed.from_settings(own, folder)
 
 

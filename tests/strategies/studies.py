@@ -53,6 +53,54 @@ def screening_study(seed, *, size=16, common=True, skewed=False, budget=None, **
     )
 
 
+def outputs_study(seed, *, size=12, common=False, outputs=("cost", "wait")):
+    """Two outputs in different units. Two neighbours would cancel in one of them but for `signs`.
+
+    Returns for each output whether the factors at `important` were found, and whether the one at
+    `unimportant` was; and the number of runs.
+    """
+    names = [f"x{j}" for j in range(size)]
+
+    def model(rng, **x):
+        place = int(sum(x.values()) + x["x0"])
+        cost = 5 * x["x0"] + x["x1"] + 3 * x[names[-1]] + noise(rng, place, False)
+        wait = 3 * x["x4"] - 3 * x["x5"] + 5 * x["x0"] + x["x1"] + 1.5 * noise(rng, place, False)
+        return {"cost": cost, "wait": wait / 10}
+
+    scale = {name: {"cost": 1, "wait": 0.1}[name] for name in outputs}
+    signs = {"wait": {"x5": -1}} if "wait" in outputs else None
+    strategy = farm.Bifurcation(scale, {k: 3 * each for k, each in scale.items()}, signs=signs)
+    factors = dict.fromkeys(names, (0, 1))
+    result = drive(model, factors, strategy, seed=seed, common_random_numbers=common)
+    parts = result.conclusion.by_output or {outputs[0]: result.conclusion}
+    wanted = {"cost": [names[-1]], "wait": ["x4", "x5"]}
+    found = [name in each.important for k, each in parts.items() for name in wanted[k]]
+    return found, ["x1" in each.important for each in parts.values()], len(result.history.ok)
+
+
+def limited_study(seed, *, size=6, common=False, yes_or_no=False, none=False, **run):
+    """The hardest case under a limit: the best clears it by just the margin.
+
+    It leads by just the indifference, and half of the others are far cheaper but barely break it.
+    Returns whether the right ones are left, and the number of runs.
+    """
+    best, limit, margin = seed % size, *((0.3, 0.15) if yes_or_no else (2.0, 0.7))
+    breaks = [none or (i - best) % 2 == 1 for i in range(size)]
+
+    def model(i, rng):
+        cost = (-3 if breaks[i] else i != best) + (1 + i / size) * noise(rng, i, False)
+        late = limit + (0.001 if breaks[i] else -margin * (1 if i == best else 1.8))
+        late = float(rng.random(size)[i] < late) if yes_or_no else late + noise(rng, i, False)
+        return {"cost": cost, "late": late}
+
+    scenarios, limits = {"i": list(range(size))}, {"late": (None, limit)}
+    strategy = farm.SelectBest(scenarios, 1.0, limits=limits, margin=margin)
+    factors = {"i": farm.Integer(0, size - 1)}
+    result = drive(model, factors, strategy, seed=seed, common_random_numbers=common, **run)
+    left = result.conclusion.contenders
+    return not left if none else {"i": best} in left, len(result.history.ok)
+
+
 def selection_study(seed, *, size, common=True, skewed=False, failing=0.0, confidence=0.95, **run):
     """The hardest case: all others trail the best by exactly the indifference. Variances differ.
 

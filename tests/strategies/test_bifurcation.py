@@ -7,7 +7,7 @@ import pytest
 import farm
 from farm.strategies.paired import anytime_half_width
 from tests.strategies.driver import drive
-from tests.strategies.studies import screening_study
+from tests.strategies.studies import outputs_study, screening_study
 
 SCREEN = farm.Bifurcation(unimportant=1, important=4)
 
@@ -206,3 +206,60 @@ def test_a_small_effect_the_wrong_way_is_followed_to_the_two_large_ones_behind_i
     conclusion = drive(model, factors, farm.Bifurcation(1, 3)).conclusion
     assert sorted(conclusion.important) == ["x3", "x9"]
     assert "the sign of x9." in conclusion.warning
+
+
+def two_outputs(**x):
+    """In `wait`, x2 and x3 cancel unless their signs are told apart."""
+    return {"cost": 9 * x["x0"] + 6 * x["x2"], "wait": 0.5 * x["x2"] - 0.5 * x["x3"] + x["x6"]}
+
+
+@pytest.mark.parametrize("mirror", [True, False])
+def test_several_outputs_have_their_own_thresholds_and_signs(mirror):
+    strategy = farm.Bifurcation(
+        {"cost": 1, "wait": 0.1},
+        {"cost": 3, "wait": 0.3},
+        signs={"wait": {"x3": -1}},
+        mirror=mirror,
+    )
+    result = drive(two_outputs, {f"x{j}": (0, 1) for j in range(8)}, strategy)
+    found = result.conclusion
+    effects = found.table.query("verdict == 'important'")["effect"]
+    assert effects["cost"].to_dict() == {"x0": 9, "x2": 6}
+    assert effects["wait"].to_dict() == {"x6": 1, "x2": 0.5, "x3": -0.5}
+    assert sorted(found.important) == ["x0", "x2", "x3", "x6"] and found.warning is None
+    assert sorted(farm.report.effects(result, "wait").data[0].x) == [-0.5, 0.5, 1]
+    assert farm.report.screening(result, "wait").layout.xaxis.ticktext == ("x2", "x6", "x3")
+
+
+def test_an_output_that_mirrors_another_costs_no_run(tmp_path):
+    def model(**x):
+        return {"cost": 9.1 * x["x0"] + 6.3 * x["x5"], "profit": -9.1 * x["x0"] - 6.3 * x["x5"]}
+
+    factors = {f"x{j}": (0, 1) for j in range(8)}
+    both = farm.Bifurcation(1, 3, output=["cost", "profit"], signs={"profit": -1})
+    result, alone = drive(model, factors, both), drive(model, factors, farm.Bifurcation(1, 3))
+    assert result.runs.sizes == alone.runs.sizes
+    assert result.conclusion.by_output["profit"].table["effect"]["x0"] == pytest.approx(-9.1)
+    result.report(tmp_path / "page.html")
+    assert "How the screening of profit went" in (tmp_path / "page.html").read_text()
+
+
+def test_two_random_outputs_share_their_runs():
+    found, false, runs = outputs_study(0)
+    apart = sum(outputs_study(0, outputs=[name])[2] for name in ("cost", "wait"))
+    assert all(found) and not any(false) and runs < apart
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"important": {"a": 3}, "output": ["a", "b"]}, "Give it for each"),
+        ({"important": {"a": 3, "b": 0.5}}, "below important = 0.5"),
+        ({"important": {"a": 3}, "signs": {"b": -1}}, "no output to screen"),
+        ({"important": {"a": 3}, "signs": {"a": {"x": 2}}}, "Give 1 or -1"),
+        ({"important": {"a": 3}, "signs": {"a": {"z": -1}}}, "which is no factor"),
+    ],
+)
+def test_bad_settings_for_several_outputs_are_refused(settings, message):
+    with pytest.raises(farm.InputError, match=message):
+        drive(lambda x: {"a": x}, {"x": (0, 1)}, farm.Bifurcation(1, **settings))

@@ -27,6 +27,10 @@ def noisy(a, b, rng, kind="p", offset=0.0):
     return exact(a, b, kind, offset) + 0.3 * rng.standard_normal()
 
 
+def paired(a, b, rng, kind="p", offset=0.0):
+    return {"y": noisy(a, b, rng, kind, offset), "z": noisy(a, -b, rng, kind, offset)}
+
+
 @dataclass(frozen=True, eq=False)
 class Case:
     """`model` takes the factors of `PLAIN` and of `factors`.
@@ -70,6 +74,18 @@ CASES = [
     Case("bifurcation", farm.Bifurcation(0.2, 0.8), budget=80, constraints=()),
     Case("bifurcation-deterministic", farm.Bifurcation(0.2, 0.8), exact, 12, constraints=()),
     Case("select-best", farm.SelectBest("lhs", 0.1, points=4, replicates=4), budget=40),
+    Case(
+        "select-best-limits",
+        farm.SelectBest("lhs", 0.1, points=4, replicates=4, limits={"y": (7.3, None)}),
+        budget=40,
+    ),
+    Case(
+        "bifurcation-outputs",
+        farm.Bifurcation(0.2, 0.8, output=["y", "z"], signs={"z": {"b": -1}}),
+        paired,
+        budget=80,
+        constraints=(),
+    ),
     Case("calibrate", farm.Calibrate({"y": 7.5}, samples=100), budget=20),
     Case("optimize", farm.Optimize(), budget=11),
 ]

@@ -4,7 +4,7 @@ import pytest
 import farm
 import simulators
 from tests.strategies.driver import drive
-from tests.strategies.studies import POLICIES, STOCK, selection_study
+from tests.strategies.studies import POLICIES, STOCK, limited_study, selection_study
 
 INVENTORY = farm.SelectBest(POLICIES, indifference=1.0)
 
@@ -170,3 +170,60 @@ def test_bad_input():
         drive(lambda i: i, {"i": [0, 1]}, farm.SelectBest({"i": [1, 1]}, 1))
     with pytest.raises(farm.InputError, match='Did you mean "cost"'):
         drive(simulators.inventory, STOCK, farm.SelectBest(POLICIES, 1, output="costs"))
+
+
+def test_the_cheapest_policy_that_meets_a_limit_is_the_exact_one():
+    exact = {
+        each: simulators.inventory.exact(*each) for each in zip(*POLICIES.values(), strict=True)
+    }
+    allowed = {each: found["cost"] for each, found in exact.items() if found["shortage"] <= 3}
+    strategy = farm.SelectBest(POLICIES, 1.0, limits={"shortage": (None, 3)})
+    result = drive(simulators.inventory, STOCK, strategy)
+    found, table = result.conclusion, result.conclusion.table
+    assert exact[found.best["s"], found.best["S"]]["cost"] < min(allowed.values()) + 1
+    assert table.loc[(20, 60), "verdict"] == "infeasible" and table["shortage_high"].iloc[0] < 3.2
+    assert "has shortage ≤ 3, and the lowest mean cost of the scenarios that do" in found.summary
+    again = drive(simulators.inventory, STOCK, strategy, workers=7, arrival=1, restart_every=9)
+    assert again.conclusion.table.equals(table)
+    figure = farm.report.means(result, "shortage")
+    assert "Misses a limit" in [each.name for each in figure.data]
+    assert [each.x0 for each in figure.layout.shapes] == [3]
+
+
+@pytest.mark.parametrize("case", [{}, {"none": True}, {"yes_or_no": True}], ids=str)
+def test_a_scenario_that_barely_breaks_a_limit_is_not_selected(case):
+    assert all(limited_study(seed, size=4, **case)[0] for seed in range(3))
+
+
+def test_ties_do_not_pass_for_a_limit_that_is_met():
+    """Ten runs in a row often miss an event whose chance is a tenth."""
+
+    def model(i, rng):
+        return {"cost": i, "loss": float(rng.random() < (0.1, 0.0)[i])}
+
+    strategy = farm.SelectBest({"i": [0, 1]}, 0.5, limits={"loss": (None, 0.05)})
+    results = [drive(model, {"i": [0, 1]}, strategy, seed=seed) for seed in range(4)]
+    assert any(not each.runs["loss"][:20].any() for each in results)
+    assert [each.conclusion.best for each in results] == [{"i": 1}] * 4
+
+
+def test_an_exact_output_may_lie_on_its_limit_or_leave_no_scenario():
+    def select(most):
+        strategy = farm.SelectBest({"i": [1, 2, 3]}, 0.5, goal="max", limits={"y": (None, most)})
+        return drive(lambda i: float(i), {"i": [1, 2, 3]}, strategy).conclusion
+
+    assert select(2).best == {"i": 2}
+    assert select(0).best is None and "No scenario has y ≤ 0" in select(0).summary
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"margin": 1}, "margin is for limits"),
+        ({"limits": {"wait": (0, 1)}, "margin": {"wiat": 1}}, 'Did you mean "wait"'),
+        ({"limits": {"wait": (0, 1)}, "margin": 0.5}, "leaves no room"),
+    ],
+)
+def test_a_bad_margin_is_refused(settings, message):
+    with pytest.raises(farm.InputError, match=message):
+        farm.SelectBest("lhs", 1, **settings)

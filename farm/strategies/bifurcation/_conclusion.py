@@ -1,6 +1,6 @@
 """What a screening has found: a verdict and a bound for each factor, and the path to them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
@@ -19,12 +19,18 @@ _RANK = {"important": 0, "open": 1, "failed": 2, "unimportant": 3}
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Screening(Conclusion):
-    """`table` has a row per factor, the important ones first."""
+    """`table` has a row per factor, the important ones first.
+
+    For several outputs, it and `path` have the output as a first level of their index, and
+    `important` has the factors that are important for any.
+    """
 
     path: pd.DataFrame
     """A row per group that was tested, each after the group that it was split from."""
     warning: str | None
     """What contradicts the factors' signs, if anything does."""
+    by_output: "dict[str, Screening]" = field(default_factory=dict)
+    """Each output's own screening, if there are several."""
 
     caption: ClassVar[str] = AT_THE_VERDICT
 
@@ -40,6 +46,8 @@ class Screening(Conclusion):
 
     def __repr__(self) -> str:
         assert self.table is not None
+        if self.by_output:
+            return "\n\n".join(f"For {name}: {each!r}" for name, each in self.by_output.items())
         found = self.table[self.table["verdict"] == "important"]
         text = repr(Conclusion(self.summary, table=found.drop(columns=["verdict", "bound"])))
         rest = self.table[self.table["verdict"].isin(["open", "failed"])]
@@ -50,8 +58,28 @@ class Screening(Conclusion):
         return f"{text}\n\n{Conclusion('Groups that are not settled:', table=groups)!r}"
 
 
-def conclude(tree: GroupTree, rules: ScreeningRules, history: History) -> Screening:
-    table, warning = _factors(tree), _warning(tree)
+def conclude(trees: list[GroupTree], history: History) -> Screening:
+    if len(trees) == 1:
+        return _of_one(trees[0], history, "sign = -1 if the output falls as the factor rises")
+    parts = {
+        str(tree.rules.output): _of_one(tree, history, "in signs, for this output")
+        for tree in trees
+    }
+    warnings = [f"For {name}: {each.warning}" for name, each in parts.items() if each.warning]
+    return Screening(
+        " ".join(f"For {name}: {each.summary}" for name, each in parts.items()),
+        important=list(
+            dict.fromkeys(name for each in parts.values() for name in each.important or ())
+        ),
+        table=pd.concat({name: each.table for name, each in parts.items()}, names=["output"]),
+        path=pd.concat({name: each.path for name, each in parts.items()}, names=["output"]),
+        warning=" ".join(warnings) or None,
+        by_output=parts,
+    )
+
+
+def _of_one(tree: GroupTree, history: History, remedy: str) -> Screening:
+    rules, table, warning = tree.rules, _factors(tree), _warning(tree, remedy)
     important = [str(name) for name in table.index[table["verdict"] == "important"]]
     sentences = _finding(table, important, rules)
     if tree.deterministic:
@@ -149,7 +177,7 @@ def _factors(tree: GroupTree) -> pd.DataFrame:
     return table
 
 
-def _warning(tree: GroupTree) -> str | None:
+def _warning(tree: GroupTree, remedy: str) -> str | None:
     """Names the smallest groups that move the output the wrong way."""
     steps = tree.steps
     explained = {step.parent for step in steps if step.contradicts}
@@ -162,6 +190,5 @@ def _warning(tree: GroupTree) -> str | None:
         return None
     return (
         f"The runs contradict the sign of {listed(groups)}. A wrong sign can cancel the effects of "
-        "other factors, and hide them. Correct it (sign = -1 if the output falls as the factor "
-        "rises) and screen again."
+        f"other factors, and hide them. Correct it ({remedy}) and screen again."
     )

@@ -1,11 +1,12 @@
 """The points of a screening, and the sums of their outputs that give a group's effect."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from farm._siblings import designs
-from farm.common.rows import Floats
+from farm.common.rows import Floats, Ints
 from farm.common.text import listed
 from farm.errors import InputError
 
@@ -31,17 +32,28 @@ class Layout:
     A factor is on at the end of its range where the output is higher. Three or more categories
     have no direction unless they are given a sign, so they stay at their first level, and each
     other level is tried by itself.
+
+    `signs` has a row for each output, and the layout is that of the row `output`. The chain is in
+    batches, within which each output moves one way, so that all outputs share the same points.
     """
 
-    def __init__(self, region: "designs.Region", mirror: bool) -> None:
+    def __init__(
+        self, region: "designs.Region", mirror: bool, signs: Ints, output: int = 0
+    ) -> None:
         self.region, self._mirror = region, mirror
         factors = list(region.factors.values())
         low, high = region.bounds.T
         self.unordered = [j for j in region.categorical if high[j] > 1 and not factors[j].sign]
-        self.chain = [j for j in range(region.k) if j not in self.unordered]
-        self.signs = np.array([factor.sign or 1 for factor in factors])
-        self._on = np.where(self.signs > 0, high, low)
-        self._off = np.where(self.signs > 0, low, high)
+        batches: dict[tuple[int, ...], list[int]] = {}
+        for j in (j for j in range(region.k) if j not in self.unordered):
+            batches.setdefault(tuple(signs[:, j] * signs[0, j]), []).append(j)
+        self.chain = [j for batch in batches.values() for j in batch]
+        self._ends = np.cumsum([0, *map(len, batches.values())]).tolist()
+        self.signs, self._turned = signs[output].copy(), signs[output] * signs[0]
+        self.signs[self.unordered] = 1
+        self._on = np.where(signs[0] > 0, high, low)
+        self._off = np.where(signs[0] > 0, low, high)
+        self._off[self.unordered] = 0.0
         self._on[self.unordered] = 0.0
         self._place = np.zeros(region.k, dtype=np.int64)
         self._place[self.chain] = np.arange(len(self.chain))
@@ -61,10 +73,12 @@ class Layout:
         """Half the difference between a point and its mirror is free of two-factor interactions."""
         weights = np.array([0.5, -0.5, -0.5, 0.5] if self._mirror else [1.0, -1.0])
         points = np.vstack([self.at(stop), self.at(start)])
-        return Group(self.chain[start:stop], points, weights, start)
+        return Group(
+            self.chain[start:stop], points, self._turned[self.chain[start]] * weights, start
+        )
 
     def roots(self) -> list[Group]:
-        groups = [self.group(0, len(self.chain))] if self.chain else []
+        groups = [self.group(start, stop) for start, stop in pairwise(self._ends)]
         base = self.at(0)
         weights = np.repeat([1.0, -1.0], len(base)) / len(base)
         for j in self.unordered:

@@ -1,5 +1,6 @@
 """The runs that the open groups need, those of the largest effect first."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,33 +19,31 @@ _STRIDE = 5  # an open group gets a fifth more replicates at a time
 
 @dataclass(frozen=True)
 class ScreeningPlanner:
-    layout: Layout
-    rules: ScreeningRules
+    outputs: Sequence[tuple[Layout, ScreeningRules]]
 
     def ask(self, history: History, wanted: int) -> list[Proposal] | Stop:
-        tree = GroupTree(self.layout, self.rules, history)
-        replicates = tree.replicates
+        trees = [GroupTree(layout, rules, history) for layout, rules in self.outputs]
         steps = sorted(
-            (step for step in tree.steps if step.verdict == "open"),
-            key=lambda step: -step.priority,
+            ((tree, step) for tree in trees for step in tree.steps if step.verdict == "open"),
+            key=lambda each: -each[1].priority / each[0].rules.important,
         )
         if not steps:
-            return Stop("complete", _ending(tree))
+            return Stop("complete", _ending(trees))
         order = _Order()
-        if tree.probe_level:
-            probes = self.layout.probes()
-            order.add(probes, replicates.missing(tree.find(probes), tree.probe_level))
+        if (tree := max(trees, key=lambda each: each.probe_level)).probe_level:
+            probes = tree.layout.probes()
+            order.add(probes, tree.replicates.missing(tree.find(probes), tree.probe_level))
             return order.proposals
-        for step in steps:
+        for tree, step in steps:
             if order.runs >= max(wanted, _SHARE * history.planned):
                 break
             order.add(step.group.points, _due(tree, step))
         # Run ahead of the verdicts rather than leave workers idle.
-        for step in [] if tree.deterministic else steps:
-            if (spare := wanted - order.runs) > 0:
+        for tree, step in steps:
+            if (spare := wanted - order.runs) > 0 and not tree.deterministic:
                 level = 2 * max(step.done, tree.first)
                 points = step.group.points
-                order.add(points, replicates.missing(tree.find(points), level, spare))
+                order.add(points, tree.replicates.missing(tree.find(points), level, spare))
         return order.proposals
 
 
@@ -57,8 +56,8 @@ def _due(tree: GroupTree, step: Step) -> Ints:
     return tree.replicates.missing(points, level)
 
 
-def _ending(tree: GroupTree) -> str:
-    if failed := sum(step.verdict == "failed" for step in tree.steps):
+def _ending(trees: list[GroupTree]) -> str:
+    if failed := sum(step.verdict == "failed" for tree in trees for step in tree.steps):
         return f"Screening can go no further: runs keep failing for {counted(failed, 'group')}."
     return "Every factor is screened."
 

@@ -1,13 +1,17 @@
 """The settings of a screening."""
 
 import warnings
-from dataclasses import KW_ONLY, dataclass, fields
-from typing import TYPE_CHECKING, ClassVar
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
 
-from farm.common.settings import Count, Number, Positive, Probability
+import numpy as np
+
+from farm.common.settings import Count, Number, Positive, Probability, checked
+from farm.common.text import listed
 from farm.core.history import History
 from farm.core.strategy import Planner, Presentation, Strategy
-from farm.errors import InputError
+from farm.errors import InputError, suggest
 from farm.strategies.bifurcation._layout import Layout
 from farm.strategies.bifurcation._planner import ScreeningPlanner
 from farm.strategies.bifurcation._tree import GroupTree, ScreeningRules
@@ -36,39 +40,72 @@ class Bifurcation(Strategy):
     replicates
         The least number of runs at a point. By default 5, or one if repeated runs agree.
     output
-        The output to screen; by default the first.
+        The output to screen; by default the first. A list screens several from the same runs, and
+        so do thresholds that are mappings from outputs to numbers.
+    signs
+        For an output that does not follow the factors' own signs: −1 if it goes against all of
+        them, or a mapping of the factors that differ to their signs for this output.
 
     References
     ----------
     Bettonvil and Kleijnen (1997), Searching for important factors in simulation models with many
     factors: sequential bifurcation. The two thresholds are those of Wan, Ankenman and Nelson
     (2003), Controlled sequential bifurcation. The test of a group is a confidence sequence, and
-    `power` holds for a factor's whole path rather than for each step.
+    `power` holds for a factor's whole path rather than for each step. The batches for several
+    outputs are those of Shi, Kleijnen and Liu (2014), Factor screening for simulation with
+    multiple responses: sequential bifurcation.
     """
 
     kind: ClassVar[str] = "bifurcation"
-    unimportant: Number
-    important: Positive
+    unimportant: Any
+    important: Any
     _: KW_ONLY
     confidence: Probability = 0.95
     power: Probability = 0.95
     mirror: bool = True
     replicates: Count | None = None
-    output: str | None = None
+    output: str | list[str] | None = None
+    signs: dict[str, Any] | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not 0 <= self.unimportant < self.important:
-            raise InputError(
-                f"unimportant = {self.unimportant:g} must be at least 0 and below important = "
-                f"{self.important:g}. Both are sizes of a change in the output; the wider the gap, "
-                "the fewer the runs."
-            )
+        for key, kind in (("unimportant", Number), ("important", Positive)):
+            if isinstance(given := getattr(self, key), Mapping):
+                given = checked(key, given, dict[str, kind])  # type: ignore[valid-type]
+                if set(given) != set(self.named_outputs) or not given:
+                    raise InputError(
+                        f"{key} is for {listed(list(given)) or 'no output'}, but the outputs to "
+                        f"screen are {listed(self.named_outputs) or 'not named'}. Give it for each."
+                    )
+            vars(self)[key] = given if isinstance(given, dict) else checked(key, given, kind)
+        for rules in self._rules:
+            if not 0 <= rules.unimportant < rules.important:
+                raise InputError(
+                    f"unimportant = {rules.unimportant:g} must be at least 0 and below important = "
+                    f"{rules.important:g}. Both are sizes of a change in the output; the wider the "
+                    "gap, the fewer the runs."
+                )
+        for name, given in (self.signs or {}).items():
+            if name not in self.named_outputs:
+                advice = suggest(name, self.named_outputs) if self.named_outputs else "Name it."
+                raise InputError(f'signs has "{name}", which is no output to screen. {advice}')
+            for sign in given.values() if isinstance(given, Mapping) else [given]:
+                if isinstance(sign, bool) or sign not in (1, -1):
+                    raise InputError(f'The signs of "{name}" hold {sign!r}. Give 1 or -1.')
         if self.replicates == 1:
             raise InputError(
                 "replicates = 1 gives no variance. Leave it out: a deterministic model is noticed, "
                 "and gets one run at a point."
             )
+
+    @property
+    def named_outputs(self) -> list[str]:
+        if self.output:
+            return (
+                [self.output] if isinstance(self.output, str) else list(dict.fromkeys(self.output))
+            )
+        tables = (each for each in (self.important, self.unimportant) if isinstance(each, Mapping))
+        return list(next(tables, ()))
 
     @property
     def prefers_common_random_numbers(self) -> bool:
@@ -81,28 +118,51 @@ class Bifurcation(Strategy):
             "corners",
             answers=True,
             quick=True,
-            output=self.output,
+            output=self._rules[0].output,
         )
 
     def planner(self, history: History) -> Planner:
-        layout = Layout(history.region, self.mirror)
-        layout.check()
-        return ScreeningPlanner(layout, self._rules)
+        outputs = self._outputs(history)
+        outputs[0][0].check()
+        return ScreeningPlanner(outputs)
 
     def conclude(self, history: History) -> "Screening":
         from farm.strategies.bifurcation._conclusion import conclude
 
-        tree = GroupTree(Layout(history.region, self.mirror), self._rules, history)
-        screening = conclude(tree, self._rules, history)
+        screening = conclude(
+            [GroupTree(*each, history) for each in self._outputs(history)], history
+        )
         if screening.warning:
             warnings.warn(screening.warning, stacklevel=4)  # where `result.conclusion` is read
         return screening
 
     def figures(self, history: History) -> list[str]:
-        return ["screening"]
+        """Of several outputs, each has the figure among its own."""
+        return ["screening"] if len(self._rules) == 1 else []
 
     @property
-    def _rules(self) -> ScreeningRules:
-        return ScreeningRules(
-            **{each.name: getattr(self, each.name) for each in fields(ScreeningRules)}
-        )
+    def _rules(self) -> list[ScreeningRules]:
+        def of(given: Any, name: str | None) -> Any:
+            return given[name] if isinstance(given, Mapping) else given
+
+        names: list[str | None] = [*self.named_outputs] or [None]
+        shared = self.confidence, self.power, self.replicates
+        return [
+            ScreeningRules(of(self.unimportant, name), of(self.important, name), *shared, name)
+            for name in names
+        ]
+
+    def _outputs(self, history: History) -> list[tuple[Layout, ScreeningRules]]:
+        region, rules = history.region, self._rules
+        signs = np.array([[each.sign or 1 for each in region.factors.values()]] * len(rules), int)
+        for row, each in zip(signs, rules, strict=True):
+            if not isinstance(given := (self.signs or {}).get(each.output or "", 1), Mapping):
+                row *= int(given)
+                continue
+            for name, sign in given.items():
+                if name in region.factors:
+                    row[region.names.index(name)] = sign
+                elif name not in region.constants:
+                    advice = suggest(name, region.names)
+                    raise InputError(f'signs names "{name}", which is no factor. {advice}')
+        return [(Layout(region, self.mirror, signs, i), each) for i, each in enumerate(rules)]

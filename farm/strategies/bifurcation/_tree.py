@@ -54,7 +54,7 @@ class GroupTree:
     """Tests each group on its replicates in the order of their numbers, up to the first verdict."""
 
     def __init__(self, layout: Layout, rules: ScreeningRules, history: History) -> None:
-        self.layout, self._rules = layout, rules
+        self.layout, self.rules = layout, rules
         self.replicates = Replicates(history, rules.output)
         self._numbers = {row.tobytes(): i for i, row in enumerate(history.points + 0.0)}
         self.probe_level = 0
@@ -70,7 +70,7 @@ class GroupTree:
     def _repeats_agree(self, history: History) -> bool:
         """One equal repeat is proof for arbitrary floats, but counts can agree by chance."""
         if history.names:
-            summary = history.summary(self._rules.output)
+            summary = history.summary(self.rules.output)
             if (np.sqrt(summary.variance) > _ROUNDING * abs(summary.mean)).any():
                 return False
         probes = self.find(self.layout.probes())
@@ -142,7 +142,7 @@ class GroupTree:
         if not len(effects := effects[:end][usable[:end]]):
             return step
         counts = whole(values[:, : self.first])
-        floor = least_variance(self._rules.important) if counts else 0.0
+        floor = least_variance(self.rules.important) if counts else 0.0
         return self._judge(step, effects, floor, _ROUNDING * np.nanmax(abs(values)))
 
     def _judge(self, step: Step, effects: Floats, floor: float, rounding: float) -> Step:
@@ -151,7 +151,7 @@ class GroupTree:
         A factor is missed if any group that holds it is dropped, so those share the risk. Signs
         are tested at a level that covers all groups at once.
         """
-        rules, layout, group = self._rules, self.layout, step.group
+        rules, layout, group = self.rules, self.layout, step.group
         n = np.arange(1, len(effects) + 1)
         centred = effects - effects[0]
         shift = centred.cumsum() / n
@@ -198,13 +198,13 @@ class GroupTree:
 
     @property
     def _middle(self) -> float:
-        return (self._rules.unimportant + self._rules.important) / 2
+        return (self.rules.unimportant + self.rules.important) / 2
 
     def _verdict(self, group: Group, follow: bool, wrong_way: float) -> str:
         """An effect the wrong way may be what is left of two large ones, so it is split too.
 
         A slight one is not, or idle factors of unknown sign would all be tested one by one.
         """
-        if len(group.columns) > 1 and (follow or abs(wrong_way) > self._rules.unimportant / 2):
+        if len(group.columns) > 1 and (follow or abs(wrong_way) > self.rules.unimportant / 2):
             return "split"
         return "important" if follow else "unimportant"

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from farm.common.rows import Ints
+from farm.common.rows import Floats, Ints
 from farm.strategies.paired import HOPELESS, UNPAIRED, Replicates, least_variance, whole
+from farm.strategies.select_best._feasibility import Feasibility
 
 _CELLS = 2**16  # pairs times replicates in one step
 
@@ -34,21 +35,27 @@ class Standing:
     failed: NDArray[np.bool_]
     judged: Ints
     """The replicates on which each scenario has been judged."""
+    infeasible: NDArray[np.bool_]
+    """The scenarios that were dropped for missing a limit."""
     horizon: int
     """The replicate by which the contenders should be told apart; 0 once the race is over."""
 
 
-def race(replicates: Replicates, points: Ints, rules: RaceRules) -> Standing:
-    """Where the scenarios at `points` stand."""
+def race(replicates: Replicates, points: Ints, rules: RaceRules, limits: Feasibility) -> Standing:
+    """Where the scenarios at `points` stand. Only one that has met the limits can beat another."""
     failed = np.zeros(len(points), dtype=bool)
     # A scenario that is given up must not take others with it, so start again without it.
-    while isinstance(outcome := _replay(replicates, points, rules, failed), np.ndarray):
+    while isinstance(outcome := _replay(replicates, points, rules, limits, failed), np.ndarray):
         failed[outcome] = True
     return outcome
 
 
 def _replay(
-    replicates: Replicates, points: Ints, rules: RaceRules, failed: NDArray[np.bool_]
+    replicates: Replicates,
+    points: Ints,
+    rules: RaceRules,
+    limits: Feasibility,
+    failed: NDArray[np.bool_],
 ) -> Standing | Ints:
     """The standing, or scenarios to give up.
 
@@ -57,15 +64,20 @@ def _replay(
     """
     alive, judged = np.flatnonzero(~failed), np.zeros(len(points), dtype=np.int64)
     first, slope = rules.first_stage, rules.indifference / 2
+    infeasible = np.zeros(len(points), dtype=bool)
     if not len(alive):
-        return Standing(alive, failed, judged, 0)
+        return Standing(alive, failed, judged, infeasible, 0)
     reach = rules.reach(len(points))
     counts = whole(replicates.values(points[alive], first))
     floor = least_variance(rules.indifference) if counts else 0.0
     # For each pair: the differences' number and sum, and their first stage's sum and squares.
     sums = np.zeros((4, len(alive), len(alive)))
     done, left = 0, 2.0 * first
-    while len(alive) > 1 or sums[0, 0, 0] < first:
+
+    def is_over(left: Ints, counts: Floats, done: int) -> bool:
+        return len(left) < 2 and bool(((counts >= first) & (limits.passes[left] <= done)).all())
+
+    while not is_over(alive, sums[0].diagonal(), done):
         step = max(_CELLS // len(alive) ** 2, 1)
         stop = min(int(replicates.finished[points[alive]].min()), done + step)
         if stop == done:
@@ -82,15 +94,17 @@ def _replay(
         variance = np.maximum((sums[3] - sums[2] ** 2 / first) / (first - 1), floor)
         allowance = np.maximum(reach * variance - slope * n, 0.0)
         tied = (total == 0) & (allowance == 0) & np.tri(len(alive), k=-1, dtype=bool)
-        beaten = (n >= first) & ((total > allowance) | tied)
+        now = np.arange(done + 1, stop + 1)[:, None]
+        passed, barred = limits.passes[alive] <= now, limits.fails[alive] <= now
+        beaten = (n >= first) & ((total > allowance) | tied) & passed[:, None, :]
         patience = np.where(np.eye(len(alive)), HOPELESS, UNPAIRED)
-        starved = patience * (n + 1) <= np.arange(done + 1, stop + 1)[:, None, None]
+        starved = patience * (n + 1) <= now[:, None]
 
         keep = np.ones(len(alive), dtype=bool)
         judged[alive] = stop
-        for t in np.flatnonzero((beaten | starved).any(axis=(1, 2))):
+        for t in np.flatnonzero((beaten | starved).any(axis=(1, 2)) | barred.any(axis=1)):
             among = keep[:, None] & keep
-            if keep.sum() == 1 and n[t][among] >= first:
+            if is_over(alive[keep], n[t].diagonal()[keep], done + int(t) + 1):
                 break
             if (lost := starved[t] & among).any():
                 if lost.diagonal().any():
@@ -99,13 +113,17 @@ def _replay(
             out = (beaten[t] & among).any(axis=1)
             if (out == keep).all():  # failed runs can make the comparisons circular
                 out[np.where(keep, total[t] @ keep, np.inf).argmin()] = False
+            infeasible[alive[barred[t] & keep]] = True
+            out |= barred[t] & keep
             keep &= ~out
             judged[alive[out]] = done + t + 1
-            if keep.sum() == 1 and out.any():
-                judged[alive[keep]] = done + t + 1
         ahead = np.where(n[-1] < first, 2 * first - n[-1], allowance[-1] / slope)
-        left = float(ahead[keep][:, keep].max())
+        left = float(ahead[keep][:, keep].max(initial=0))
+        # Nothing tells how long a limit will take to settle.
+        left = max(left, stop * bool((limits.passes[alive[keep]] > stop).any()))
         alive, sums, done = alive[keep], sums[:, keep][:, :, keep], stop
-    if len(alive) == 1 and sums[0, 0, 0] >= first:
-        return Standing(alive, failed, judged, 0)
-    return Standing(alive, failed, judged, done + int(min(left, 2**30)) + 1)
+    if is_over(alive, sums[0].diagonal(), done):
+        if (rivals := np.delete(judged, alive)).any():
+            judged[alive] = np.maximum(rivals.max(), limits.passes[alive])
+        return Standing(alive, failed, judged, infeasible, 0)
+    return Standing(alive, failed, judged, infeasible, done + int(min(left, 2**30)) + 1)

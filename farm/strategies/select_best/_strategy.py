@@ -1,19 +1,22 @@
 """The settings of a selection, the runs that it asks for, and what it concludes."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 
 from farm.common.rows import Floats, Ints, distinct_rows
-from farm.common.settings import Count, Positive, Probability
+from farm.common.settings import Count, Positive, Probability, checked
 from farm.common.text import counted, listed, percent
 from farm.core.history import History
+from farm.core.limits import read_limits, stored_limits, worded
 from farm.core.strategy import Conclusion, Planner, Presentation, Proposal, Stop
 from farm.core.wording import by_factors, failures, named, plain
-from farm.errors import InputError
+from farm.errors import InputError, suggest
 from farm.strategies.on_design import OnDesign
 from farm.strategies.paired import AT_THE_VERDICT, Replicates, estimate, least_variance, whole
+from farm.strategies.select_best._feasibility import feasibility, margin_of
 from farm.strategies.select_best._race import RaceRules, Standing, race
 
 if TYPE_CHECKING:
@@ -39,6 +42,9 @@ class SelectBest(OnDesign):
     more. That holds for normal outputs with any variances, with or without common random numbers,
     and in any order of arrival.
 
+    With `limits`, and with the same probability, the one selected meets them, and is the best of
+    those that do if that one clears them by `margin` and leads by `indifference`.
+
     Parameters
     ----------
     design, points, options
@@ -52,11 +58,17 @@ class SelectBest(OnDesign):
     replicates
         The first stage, which gives the variances. Raise it for skewed outputs, and for noise
         that is much larger than `indifference`.
+    limits
+        Limits on the expected values of outputs, as in `{"shortage": (None, 2.0)}`.
+    margin
+        For each limited output, or for all: how near to its limit a scenario may be and yet be
+        passed over. By default 1% of the limit. Runs grow as the inverse of its square.
 
     References
     ----------
     Kim and Nelson (2001), A fully sequential procedure for indifference-zone selection in
-    simulation.
+    simulation. Andradóttir and Kim (2010), Fully sequential procedures for comparing constrained
+    systems via simulation.
     """
 
     kind: ClassVar[str] = "select_best"
@@ -65,6 +77,8 @@ class SelectBest(OnDesign):
     goal: Literal["min", "max"]
     output: str | None
     replicates: Count
+    limits: Any
+    margin: Any
 
     def __init__(
         self,
@@ -76,6 +90,8 @@ class SelectBest(OnDesign):
         output: str | None = None,
         replicates: int = 10,
         points: int | None = None,
+        limits: Mapping[str, Any] | None = None,
+        margin: float | Mapping[str, float] | None = None,
         **options: Any,
     ) -> None:
         self._keep(
@@ -86,10 +102,16 @@ class SelectBest(OnDesign):
             output=output,
             replicates=replicates,
             points=points,
+            limits=stored_limits(limits) or None,
+            margin=_margins(margin, limits),
             options=options,
         )
         if self.replicates < 2:
             raise InputError("replicates = 1 gives no variance. Give 2 or more; 10 is usual.")
+
+    @property
+    def named_outputs(self) -> list[str]:
+        return [*super().named_outputs, *(self.limits or ())]
 
     @property
     def prefers_common_random_numbers(self) -> bool:
@@ -112,8 +134,8 @@ class SelectBest(OnDesign):
     def conclude(self, history: History) -> Selection:
         region, scenarios = history.region, _scenarios(self, history)
         points, replicates = history.find(scenarios), Replicates(history, self.output)
-        standing = race(replicates, points, _rules(self))
-        table = _table(self, replicates, points, standing)
+        standing = _race(self, history, replicates, points)
+        table = _table(self, history, replicates, points, standing)
         order = table.index.to_numpy()
         contenders = scenarios[order[: len(standing.contenders)]]
         sentences = _finding(self, history, contenders, standing)
@@ -123,7 +145,7 @@ class SelectBest(OnDesign):
         lagging = (table["verdict"] == "contender") & (
             _rules(self).sign * table[["gap_low", "gap_high"]]
         ).gt(self.indifference).all(axis=1)
-        if lagging.any():
+        if lagging.any() and not self.limits:
             sentences.append(
                 "Some contenders plainly trail. The procedure drops them slowly when its first "
                 "replicates overstate the noise; more replicates at the start would help."
@@ -150,10 +172,13 @@ class _SelectionPlanner:
             numbers = np.where(points < 0, len(history.points) + np.cumsum(points < 0) - 1, points)
             note = {"scenarios": numbers.tolist()}
             return [Proposal(self.scenarios, replicates.missing(points, first), note)]
-        standing = self._standing(replicates, points)
+        standing = self._standing(history, replicates, points)
         alive = standing.contenders
         if not len(alive):
-            return Stop("complete", "Runs keep failing in every scenario.")
+            why = "Runs keep failing in every scenario."
+            return Stop(
+                "complete", "No scenario meets the limits." if standing.infeasible.any() else why
+            )
         if not standing.horizon:
             best = named(history.region, self.scenarios[alive[0]])
             return Stop("complete", f"One scenario is left: {best}.")
@@ -164,20 +189,47 @@ class _SelectionPlanner:
             more = replicates.missing(points[alive], max(standing.horizon, level), wanted)
         return [Proposal(self.scenarios[alive], more)] if more.any() else []
 
-    def _standing(self, replicates: Replicates, points: Ints) -> Standing:
+    def _standing(self, history: History, replicates: Replicates, points: Ints) -> Standing:
         """A replay of many scenarios is slow, and tells nothing until all have a new replicate."""
         last = self._last
         if last and last.horizon:
             alive = last.contenders
             if replicates.finished[points[alive]].min() == last.judged[alive].min():
                 return last
-        self._last = race(replicates, points, _rules(self.strategy))
+        self._last = _race(self.strategy, history, replicates, points)
         return self._last
 
 
 def _rules(strategy: SelectBest) -> RaceRules:
     sign = 1 if strategy.goal == "min" else -1
-    return RaceRules(strategy.indifference, strategy.confidence, strategy.replicates, sign)
+    # Half of the risk goes to the limits. A comparison that waits for them may end at any later
+    # crossing of its border, and not only at the first, which doubles its share of the rest.
+    confidence = 1 - (1 - strategy.confidence) / 4 if strategy.limits else strategy.confidence
+    return RaceRules(strategy.indifference, confidence, strategy.replicates, sign)
+
+
+def _race(strategy: SelectBest, history: History, replicates: Replicates, points: Ints) -> Standing:
+    limits, error = read_limits(strategy.limits), (1 - strategy.confidence) / 2
+    judged = feasibility(history, points, limits, strategy.margin, error, strategy.replicates)
+    return race(replicates, points, _rules(strategy), judged)
+
+
+def _margins(given: Any, limits: Any) -> dict[str, float] | None:
+    if given is None:
+        return None
+    known = {each.output: each for each in read_limits(limits)}
+    if not known:
+        raise InputError("margin is for limits. Give some, or leave it out.")
+    margins = {}
+    for name, size in (
+        given if isinstance(given, Mapping) else dict.fromkeys(known, given)
+    ).items():
+        if name not in known:
+            raise InputError(f'margin names "{name}", which has no limit. {suggest(name, known)}')
+        margins[name] = checked(f'The margin of "{name}"', size, Positive)
+        if 2 * margins[name] >= known[name].high - known[name].low:
+            raise InputError(f"A margin of {size:g} leaves no room within {known[name]}. Lower it.")
+    return margins
 
 
 def _scenarios(strategy: SelectBest, history: History) -> Floats:
@@ -193,6 +245,15 @@ def _scenarios(strategy: SelectBest, history: History) -> Floats:
 def _finding(
     strategy: SelectBest, history: History, contenders: Floats, standing: Standing
 ) -> list[str]:
+    limits = read_limits(strategy.limits)
+    margins = listed(
+        [f"{margin_of(each, strategy.margin):.3g} in {each.output}" for each in limits]
+    )
+    if not len(contenders) and standing.infeasible.any():
+        return [
+            f"No scenario has {worded(limits)}, so none is selected. One that clears the limits by "
+            f"{margins} would have been found with {percent(strategy.confidence)} confidence."
+        ]
     if not len(contenders):
         return ["Runs keep failing in every scenario, so none is selected."]
     compared = int((~standing.failed).sum())
@@ -201,10 +262,18 @@ def _finding(
         f"with {percent(strategy.confidence)} confidence, unless the two best differ by less "
         f"than {strategy.indifference:g}"
     )
-    if compared == 1:
+    if limits:
+        promise += f" or the best is within {margins} of a limit"
+    extreme = "lowest" if strategy.goal == "min" else "highest"
+    if limits and not standing.horizon:
+        return [
+            f"{names} has {worded(limits)}, and the {extreme} mean "
+            f"{history.output(strategy.output)} of the scenarios that do, {promise}. Of "
+            f"{compared:,} scenarios, {standing.infeasible.sum():,} failed the limits."
+        ]
+    if compared == 1 and not limits:
         return [f"Only {names} is left, with nothing to compare it to."]
     if not standing.horizon:
-        extreme = "lowest" if strategy.goal == "min" else "highest"
         return [
             f"{names} has the {extreme} mean {history.output(strategy.output)} of "
             f"{compared:,} scenarios, {promise}."
@@ -214,18 +283,20 @@ def _finding(
         return [f"None is selected yet: after {done}, all {compared:,} scenarios are contenders."]
     return [
         f"None is selected yet: after {done}, {len(contenders):,} of {compared:,} scenarios are "
-        f"contenders: {names}. The best is among them {promise}."
+        f"contenders: {names}. The best{' that meets the limits' if limits else ''} is among them "
+        f"{promise}."
     ]
 
 
 def _table(
-    strategy: SelectBest, replicates: Replicates, points: Ints, standing: Standing
+    strategy: SelectBest, history: History, replicates: Replicates, points: Ints, standing: Standing
 ) -> "pd.DataFrame":
     """The contenders by their means, then the others by how far they trail the first."""
     import pandas as pd
 
     sign, error = _rules(strategy).sign, 1 - strategy.confidence
     verdict = np.where(standing.failed, "failed", "eliminated").astype(object)
+    verdict[standing.infeasible] = "infeasible"
     verdict[standing.contenders] = "contender" if standing.horizon else "best"
     # In the first stage a scenario shows what it has, though others may lag behind.
     shown = np.maximum(standing.judged, strategy.replicates)
@@ -243,5 +314,13 @@ def _table(
         theirs = replicates.values(points[[leader]], len(each))[0]
         gaps.append((0.0, 0.0, 0.0) if i == leader else estimate(each - theirs, error, floor))
     table[["gap", "gap_low", "gap_high"]] = gaps
-    rank = np.select([verdict == "failed", verdict == "eliminated"], [2, 1], 0)
+    for name in strategy.limits or ():
+        limited = Replicates(history, name)
+        runs = [limited.values(points[[i]], n)[0] for i, n in enumerate(shown)]
+        table[[f"{name}_{end}" for end in ("mean", "low", "high")]] = [
+            estimate(each, error) for each in runs
+        ]
+    rank = np.select(
+        [verdict == each for each in ("failed", "infeasible", "eliminated")], [3, 2, 1], 0
+    )
     return table.iloc[np.lexsort((np.where(rank, sign * table["gap"], means), rank))]
