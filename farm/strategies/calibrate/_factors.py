@@ -12,10 +12,11 @@ from farm.strategies.calibrate._waves import Axes
 UNPINNED = 0.75
 """A factor is not pinned down if its interval keeps this share of the prior's width."""
 _TIED = 0.7  # the rank correlation from which two factors trade off
+_THIN = 8  # samples are in groups if they are so many times denser on both sides of a place
 _TAIL = 0.05
 # An end presses if the outer `_TAIL` of the samples lies within this share of their width of it,
 # and is so many times as dense as the prior is there.
-_NEAR, _PILED = 0.1, 2.0
+_NEAR, _PILED = 0.1, 2.5
 
 
 def factor_table(
@@ -45,7 +46,8 @@ def factor_table(
         even = np.log if logs[j] and min(now.min(), then.min()) > 0 else np.asarray
         widths = np.ptp(even(ends), axis=1)
         row["width"] = widths[0] / widths[1] if widths[1] else 1.0
-        if len(np.unique(then)) > 2:
+        # A factor that is not pinned down reaches its ends anyway, as along a ridge.
+        if len(np.unique(then)) > 2 and row["width"] < UNPINNED:
             with np.errstate(divide="ignore"):  # a prior may reach down to zero
                 row["edge"] = _edge(even(now), even(then), even(region.bounds[j]))
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("factor")
@@ -58,6 +60,20 @@ def _edge(now: Floats, then: Floats, bounds: Floats) -> str:
         if abs(end - bound) <= _NEAR * np.ptp(ends) and after > _PILED * before:
             return side
     return ""
+
+
+def groups(values: Floats, before: Floats) -> list[Floats]:
+    """A factor's samples, split wherever they are far thinner than on both sides."""
+    shares = np.linspace(_TAIL / 2, 1 - _TAIL / 2, 39)
+    ends = np.quantile(values, shares, method="inverted_cdf")
+    spans = np.diff(ends)
+    # Neighbouring levels are no gap.
+    dense = spans.clip(np.diff(np.unique(before)).max(initial=0) / _THIN * 2)
+    left, right = np.minimum.accumulate(dense), np.minimum.accumulate(dense[::-1])[::-1]
+    thin = np.flatnonzero(spans > _THIN * np.maximum(left, right))
+    valleys = np.split(thin, np.flatnonzero(np.diff(thin) > 1) + 1) if len(thin) else []
+    cuts = [(ends[each[0]] + ends[each[-1] + 1]) / 2 for each in valleys]
+    return np.split(np.sort(values), np.sort(values).searchsorted(cuts))
 
 
 def trade_offs(

@@ -15,6 +15,7 @@ from farm.core.history import History
 from farm.errors import InputError, suggest
 
 _SAME = 1e-9  # of the span of a run's stamps: two that differ by less are the same
+_DIGITS = 3e-4  # of an observed value, or of the runs' range if that is less: about four digits
 _ENOUGH = 8  # so many runs that all end alike show where the model's series ends
 
 
@@ -33,6 +34,8 @@ class Matched:
     """Each column's place in the further dimensions of an array."""
     clock: NDArray[Any] | None = None
     """The model's own steps, if all runs share them."""
+    resolution: Floats | float = 0.0
+    """The least error of each value, so that a deterministic model need not match to the bit."""
 
     def take(self, rows: NDArray[Any]) -> "Matched":
         return replace(self, runs=self.runs[rows])
@@ -77,6 +80,16 @@ def ordered(history: History) -> Ints:
 
 
 def matched(
+    history: History, name: str, observed: Any, error: Mapping[str, float], rows: Ints
+) -> Matched:
+    """`observed` is in its stored form, and `rows` are among the finished runs."""
+    found = _matched(history, name, observed, error, rows)
+    span = np.fmax.reduce(found.runs) - np.fmin.reduce(found.runs)
+    size = abs(found.observed)
+    return replace(found, resolution=_DIGITS * np.where(span > 0, np.fmin(size, span), size))
+
+
+def _matched(
     history: History, name: str, observed: Any, error: Mapping[str, float], rows: Ints
 ) -> Matched:
     history.check_outputs([name])

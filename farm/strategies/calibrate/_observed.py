@@ -10,6 +10,7 @@ import os
 import re
 from collections.abc import Mapping
 from numbers import Real
+from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
@@ -44,6 +45,12 @@ def observations(given: Any, time: str | None, **reading: Any) -> dict[str, Any]
     found = {}
     for name, each in given.items():
         if isinstance(each, str | os.PathLike):
+            if not Path(each).suffix and not Path(each).exists():
+                raise InputError(
+                    f'The observation of "{name}" is the text "{Path(each).name}". Give numbers or '
+                    f'a file. For a label, derive outputs={{"same": "{name} == '
+                    f'{Path(each).name!r}"}}, and observe {{"same": 1}}.'
+                )
             each = _read(each, name, time, reading)[name]
         found[name] = _observation(name, each)
     if not found:

@@ -1,6 +1,5 @@
 """The runs of a calibration: a pilot, and then those that make the likelihood surest."""
 
-from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,7 +8,7 @@ from farm.common.rows import Floats, Ints, distinct_rows
 from farm.core.history import History
 from farm.core.strategy import Proposal, Stop
 from farm.metamodels.threads import on_one_thread
-from farm.strategies.calibrate._sampler import Particles
+from farm.strategies.calibrate._sampler import BROAD, Particles
 from farm.strategies.calibrate._waves import Wave, Waves
 from farm.strategies.steering import groundwork
 from farm.strategies.steering.evidence import Evidence
@@ -21,7 +20,6 @@ if TYPE_CHECKING:
 STREAMS = 12
 """Under common random numbers, the replicates that a point needs to show the noise."""
 _SHARE = 0.25  # of the runs so far, that a choice adds, so that choices stay few
-_BROAD = 0.5  # the likelihood's power for candidates: slopes are learnt beside the posterior
 _DOUBTING = 0.15  # of the runs, that go where an earlier wave is unsure, in case the last is astray
 _PARTICLES, _CANDIDATES = 256, 3  # at the least; and for each run that is chosen
 _MOST_PICKS = 100  # among more runs than this, choosing gains nothing over drawing
@@ -55,7 +53,7 @@ class CalibrationPlanner:
             points = sites.unused(history, size)
             return Proposal(points if len(points) else sites.block(size, rng)[:size], self._each)
         doubting = int(_DOUBTING * size + rng.random()) if len(waves.waves) > 1 else 0
-        shares = {-1: size - doubting}
+        shares = {len(waves.waves) - 1: size - doubting}
         if doubting:
             shares[int(rng.integers(len(waves.waves) - 1))] = doubting
         chosen = [
@@ -67,14 +65,13 @@ class CalibrationPlanner:
     def _runs(
         self, waves: Waves, wave: int, count: int, history: History, rng: np.random.Generator
     ) -> Floats:
-        """Points for one wave."""
-        log = partial(waves.log, wave=wave)
-        particles = Particles(self._sites, log, max(_PARTICLES, count), rng)
-        particles.temper(_BROAD, moves=1.0)
+        """Points for one wave, from around its posterior, since that is where slopes are learnt."""
+        particles = Particles(self._sites, max(_PARTICLES, count), rng)
+        particles.temper(waves, wave, moves=1.0, breadth=BROAD)
         points = particles.points
         if count > _MOST_PICKS or not waves.waves[wave].likelihood.size:
             return points[:count]
-        weights = np.exp((1 - _BROAD) * (particles.logs - particles.logs.max()))
+        weights = np.exp((1 / BROAD - 1) * (particles.logs - particles.logs.max()))
         pending = history.points[np.sort(history.pending.point)][: len(points)]
         x = waves.axes(np.vstack([points, pending]))
         return points[_surest(waves.waves[wave], x, weights, count)]

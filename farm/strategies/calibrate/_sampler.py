@@ -3,14 +3,17 @@
 Particles live on the unit cube, where the prior of every kind of factor is uniform.
 """
 
-from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from farm.common.rows import Floats, Ints
+from farm.strategies.calibrate._waves import Waves
 from farm.strategies.steering.sites import Sites
 
+BROAD = 0.5
+"""A power of the likelihood that leaves room around the posterior."""
 _KEPT = 0.5  # the effective share of the particles that one rise of the power leaves
 _MOST_RISES, _MOST_MOVES = 60, 40
 _TRIES = 20  # draws from the box for each particle, before the region counts as thin
@@ -32,48 +35,62 @@ def prior(sites: Sites, size: int, rng: np.random.Generator) -> Floats:
 
 
 class Particles:
-    """`log` is the log likelihood at points of the region."""
+    """Draws from the prior, which `temper` turns into draws from a posterior."""
 
-    def __init__(
-        self, sites: Sites, log: Callable[[Floats], Floats], size: int, rng: np.random.Generator
-    ) -> None:
-        self._region, self._log, self._rng = sites.region, log, rng
+    def __init__(self, sites: Sites, size: int, rng: np.random.Generator) -> None:
+        self._region, self._rng, self._reach = sites.region, rng, [1.0, 1.0]
         self.unit = prior(sites, size, rng)
-        self.logs = self._height(self.unit)
-        self._power, self._reach = 0.0, [1.0, 1.0]
 
     @property
     def points(self) -> Floats:
         return self._region.scale(self.unit)
 
-    def temper(self, power: float, moves: float) -> None:
-        """Raise the likelihood's power, with about so many `moves` of a particle at each rise."""
-        for left in range(_MOST_RISES, 0, -1):
-            if self._power >= power:
-                return
-            rises = (power - self._power) * np.geomspace(1, 1e-9, 90)
-            weights = np.exp(rises[:, None] * (self.logs - self.logs.max()))
-            shares = weights.mean(axis=1) ** 2 / (weights**2).mean(axis=1)
-            best = int(np.argmax(shares >= min(_KEPT, shares[-1]))) if left > 1 else 0
-            self._power = self._power + rises[best] if best else power
-            self.resample(len(self.unit), weights[best])
-            self.move(moves)
+    @property
+    def logs(self) -> Floats:
+        """Each particle's log likelihood, at its power."""
+        return np.asarray(self._ends[:, 1])
+
+    def temper(
+        self, waves: Waves, wave: int, moves: float, power: float = 1.0, breadth: float = 1.0
+    ) -> None:
+        """Go through the waves in turn, since a narrow one is no guide from afar.
+
+        The last, `wave`, has its density at that `power`, and all of its likelihood at `breadth`.
+        At each step on the way, a particle makes about so many `moves`.
+        """
+        for stage in range(wave + 1):
+            powers = BROAD * (stage > 0), breadth if stage == wave else BROAD
+            self._aim = partial(_ends, waves, stage, power if stage == wave else 1.0, powers)
+            self._ends, self._share = self._aim(self.points), 0.0
+            for left in range(_MOST_RISES, 0, -1):
+                rises = (1 - self._share) * np.geomspace(1, 1e-9, 60)
+                gains = self._ends[:, 1] - self._ends[:, 0]
+                weights = np.exp(rises[:, None] * (gains - gains.max()))
+                kept = weights.mean(axis=1) ** 2 / (weights**2).mean(axis=1)
+                best = int(np.argmax(kept >= min(_KEPT, kept[-1]))) if left > 1 else 0
+                self._share += rises[best]
+                self.resample(len(self.unit), weights[best])
+                self.move(moves)
+                if not best:
+                    break
 
     def resample(self, size: int, weights: Floats | None = None) -> None:
         total = np.cumsum(np.ones(len(self.unit)) if weights is None else weights)
         places = (np.arange(size) + self._rng.random()) / size * total[-1]
         rows: Ints = self._rng.permutation(total.searchsorted(places))
-        self.unit, self.logs = self.unit[rows], self.logs[rows]
+        self.unit, self._ends = self.unit[rows], self._ends[rows]
 
     def move(self, moves: float) -> None:
         """Metropolis steps of two kinds in turn, each tuned to be taken about one time in three."""
         for turn in range(_MOST_MOVES):
             kind = turn % 2
             tried, correction = (self._across if kind else self._around)(self._reach[kind])
-            logs = self._height(tried)
-            odds = self._power * (logs - self.logs) + correction
-            taken = -self._rng.exponential(size=len(logs)) < odds
-            self.unit[taken], self.logs[taken] = tried[taken], logs[taken]
+            points, ends = self._region.scale(tried), self._ends.copy()
+            if (allowed := self._region.feasible(points)).any():
+                ends[allowed] = self._aim(points[allowed])
+            odds = (ends - self._ends) @ [1 - self._share, self._share] + correction
+            taken = allowed & (-self._rng.exponential(size=len(odds)) < odds)
+            self.unit[taken], self._ends[taken] = tried[taken], ends[taken]
             self._reach[kind] = float(
                 np.clip(self._reach[kind] * np.exp(2 * (taken.mean() - 0.3)), 1e-4, 2)
             )
@@ -102,9 +119,9 @@ class Particles:
         step = np.where(rng.random((n, 1)) < 0.1, 1.0, reach * rng.lognormal(-1, 0.7, (n, 1)))
         return (self.unit + step * line) % 1, np.zeros(n)
 
-    def _height(self, unit: Floats) -> Floats:
-        points = self._region.scale(unit)
-        allowed, logs = self._region.feasible(points), np.full(len(unit), -np.inf)
-        if allowed.any():
-            logs[allowed] = self._log(points[allowed])
-        return logs
+
+def _ends(
+    waves: Waves, wave: int, power: float, powers: tuple[float, float], points: Floats
+) -> Floats:
+    """The log likelihoods at both ends of the way from one wave to the next, as two columns."""
+    return np.asarray(waves.logs(points, wave, power)[[max(wave - 1, 0), wave]].T * powers)

@@ -23,7 +23,8 @@ _USUAL = 5.0  # the log likelihood by which another scale must beat roots for co
 _SMALL = 5  # a mean count
 _JUDGED = 40  # columns of a series on which its scale is chosen
 _TEXTURED = 12  # steps from which a series' roughness can be measured
-_ROUNDING = 1e-9
+_SLIGHT = 0.02  # a change in the log of a roughness, or in its spread, that is too small to trust
+_ROUNDING = 1e-13
 # Two groups are modes if their means are so many standard deviations apart (the halves of a uniform
 # distribution are 3.5), and the factors leave this share of the variance between them unexplained.
 _APART, _BY_CHANCE = 3.8, 0.3
@@ -75,6 +76,8 @@ def _unit(output: Matched) -> float:
 def steadiest(output: Matched, smoother: Smoother) -> Scale:
     """The scale on which runs are likeliest as a surface plus even noise (Box and Cox)."""
     unit = _unit(output)
+    if output.runs.min() < 0 < output.runs.max():
+        return Scale(1.0, unit)
     runs = output.with_error(output.runs)[:, :: -(-len(output.observed) // _JUDGED)]
     # Small counts tell nothing of the scale, since a likelihood of so few values means little.
     runs = runs[
@@ -92,7 +95,7 @@ def steadiest(output: Matched, smoother: Smoother) -> Scale:
 
 
 def summarise(outputs: Sequence[Matched], smoother: Smoother, most: int) -> Summaries:
-    """Up to `most`: the numbers, and each series' leading shapes and its roughness."""
+    """Up to `most`: the numbers, and each series' leading shapes and its `_features`."""
     series = sum(len(each.observed) > 1 for each in outputs)
     shapes = max((most - len(outputs) + series) // max(series, 1), 3)
     columns, errors, remainders = [], [], []
@@ -101,17 +104,18 @@ def summarise(outputs: Sequence[Matched], smoother: Smoother, most: int) -> Summ
         values = scale(np.vstack([output.runs, output.observed]))
         error = np.square(scale.slope(output.runs) * output.error_sd(output.runs)).mean(axis=0)
         rounding = step_of(output) * scale.slope(output.runs.mean(axis=0)) ** 2 / 12
+        rounding += np.square(scale.slope(output.observed) * output.resolution)
         rounding += np.square(_ROUNDING * (1 + abs(values).max()))
         noise = np.square(smoother.residuals(values[:-1])).mean(axis=0)
         sd = np.sqrt(noise + error + rounding)
-        texture = _texture(output, values)[:, : shapes // 3]
+        features = _features(output, values, scale)[:, : shapes // 2]
         noisy = scale(np.vstack([output.with_error(output.runs), output.observed]))
         both = (np.array([values, noisy]) - noisy.mean(axis=0)) / sd
-        loads = _leading(both[1], shapes - texture.shape[1])
-        columns += [both @ loads, np.array([texture, texture])]
+        loads = _leading(both[1], shapes - features.shape[1])
+        columns += [both @ loads, np.array([features, features])]
         floor = loads.T * (rounding / sd**2) @ loads
         errors += [output.error_covariance(loads * (np.sqrt(error) / sd)[:, None]) + floor]
-        errors += [_ROUNDING * np.eye(texture.shape[1])]
+        errors += [_SLIGHT**2 * np.eye(features.shape[1])]
         if len(loads) > loads.shape[1]:
             rest = np.square(both[1] - both[1] @ loads @ loads.T).sum(axis=1)
             rest[:-1] += (rounding / sd**2) @ (1 - np.square(loads).sum(axis=1))
@@ -126,13 +130,12 @@ def _leading(values: Floats, count: int) -> Floats:
     return np.asarray(np.linalg.svd(values, full_matrices=False)[2][:count].T)
 
 
-def _texture(output: Matched, values: Floats) -> Floats:
-    """How much a series moves over one step, over several, and in all.
+def _features(output: Matched, values: Floats, scale: Scale) -> Floats:
+    """A long series' total, and how much it moves over one step, over several, and in all.
 
     Shapes miss what a factor does to the noise, or to swings whose timing is random. Stated errors
-    are too rough a guess to compare this by, and so is an observation that has been smoothed.
+    are too rough a guess to compare these by, and a smoothed observation has no roughness to tell.
     """
-    assert output.part is not None or len(output.observed) == 1
     if output.has_error or output.part is None or output.part.any() or len(output.part) < _TEXTURED:
         return values[:, :0]
     lag = max(values.shape[1] // 12, 2)
@@ -140,9 +143,12 @@ def _texture(output: Matched, values: Floats) -> Floats:
     sizes = np.column_stack([each.var(axis=1) for each in moves])
     sizes = np.log(sizes + 0.01 * np.median(sizes, axis=0) + _ROUNDING**2)
     spread = sizes[:-1].std(axis=0)
-    if sizes[-1, 0] < sizes[:-1, 0].min() - spread[0] / 2:
-        return values[:, :0]
-    return np.asarray((sizes - sizes.mean(axis=0))[:, spread > 1e-6] / spread[spread > 1e-6])
+    smoothed = sizes[-1, 0] < sizes[:-1, 0].min() - spread[0] / 2
+    found = sizes[:, (spread > _SLIGHT) & ~smoothed]
+    total = scale(scale.back(values).mean(axis=1))
+    if scale.power != 1 and total[:-1].std() > _SLIGHT * values[:-1].std(axis=0).mean() > 0:
+        found = np.column_stack([total, found])
+    return np.asarray((found - found.mean(axis=0)) / found[:-1].std(axis=0))
 
 
 def same_mode(outputs: Sequence[Matched], smoother: Smoother) -> NDArray[np.bool_]:

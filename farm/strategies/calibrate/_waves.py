@@ -35,7 +35,8 @@ _MOST_RUNS = 2000  # in one wave's fit, which then adds next to nothing to one r
 _MISSED = 1e-3  # the chance that a wave rules out the true point
 _SLACK = 0.6  # allows for a wave's likelihood being too sure, as if it were raised to this power
 _NARROWER = 0.88  # a further wave must keep at most this share of the runs
-_STEEP = 4.0  # how many times faster the log likelihood falls where a wave rules a point out
+_FRINGE = 5.0  # within so much of its floor a wave counts too, as later ones have few runs there
+_STEEP = 3.0  # how many times faster the log likelihood falls where a wave rules a point out
 _MOST_SUMMARIES, _RUNS_PER_SUMMARY = 20, 6
 _MOST_MODES = 2  # splits in one wave
 
@@ -169,10 +170,11 @@ class Waves:
             if len(self.waves) == _MOST_WAVES or len(ranked) <= fewest:
                 break
             free = np.clip(wave.likelihood.size, 1, k)
-            floor = min(ranked[0] - chdtri(free, _MISSED) / 2 / _SLACK, ranked[fewest - 1])
-            if np.mean(logs >= floor) > _NARROWER:
+            wave.floor = ranked[0] - chdtri(free, _MISSED) / 2 / _SLACK
+            kept = logs >= min(wave.floor, ranked[fewest - 1])
+            if kept.mean() > _NARROWER:
                 break
-            wave.floor, inside = floor, inside[logs >= floor]
+            inside = inside[kept]
 
     def trials(self) -> dict[int, Trial]:
         """Of the last waves, on the runs that they share.
@@ -187,13 +189,19 @@ class Waves:
         fold = np.random.default_rng(0).permutation(self._stream.max() + 1)[self._stream] % FOLDS
         return {place: wave.trial(fold, shared) for place, wave in last.items()}
 
-    def log(self, points: Floats, power: float = 1.0, wave: int = -1) -> Floats:
-        """The log likelihood by one wave, less a penalty where an earlier one rules a point out."""
-        x, waves = self.axes(points), self.waves
-        found = waves[wave].log(x, power)
-        for earlier in waves[:wave]:
-            found -= _STEEP * np.maximum(earlier.floor - earlier.log(x), 0)
-        return found
+    def logs(self, points: Floats, wave: int, power: float = 1.0) -> Floats:
+        """The log likelihood by each wave up to `wave`, as rows; the last at that `power`.
+
+        Each has a penalty where an earlier one rules a point out.
+        """
+        x = self.axes(points)
+        own = np.array(
+            [*(each.log(x) for each in self.waves[:wave]), self.waves[wave].log(x, power)]
+        )
+        floors = np.array([each.floor for each in self.waves[:wave]])
+        short = floors[:, None] - own[:-1]
+        own[1:] -= ((short + _FRINGE).clip(0) + _STEEP * short.clip(0)).cumsum(axis=0)
+        return own
 
 
 def _thinned(rows: Ints, alike: NDArray[np.bool_]) -> Ints:

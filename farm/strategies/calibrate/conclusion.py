@@ -1,13 +1,10 @@
 """What a calibration has found: samples, intervals, and whether the model fits at all."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtri
 
 from farm._siblings import designs
 from farm.common.rows import Floats
@@ -16,9 +13,10 @@ from farm.core.history import History
 from farm.core.strategy import Conclusion, tally
 from farm.core.wording import named, plain
 from farm.metamodels.threads import on_one_thread
-from farm.strategies.calibrate._factors import UNPINNED, factor_table, trade_offs
+from farm.strategies.calibrate._factors import UNPINNED, factor_table, groups, trade_offs
 from farm.strategies.calibrate._fitted import fitted
 from farm.strategies.calibrate._matching import shown
+from farm.strategies.calibrate._misfit import STRAINED, strain
 from farm.strategies.calibrate._planner import STREAMS
 from farm.strategies.calibrate._sampler import Particles, prior
 from farm.strategies.calibrate._waves import Wave, Waves
@@ -29,10 +27,12 @@ if TYPE_CHECKING:
 
 _PARTICLES = 1000
 _BENEFIT = 2.0  # of the doubt, in log probability, that a narrower wave gets
-_RARE = 1e-6  # the chance, under normal noise, that a model that fits is said not to
-_UNSEEN = 50  # runs that all give one value, after which another is taken to be out of reach
 _UNSURE = 0.3  # of the variance: with more from the metamodel, further runs are worth while
 _DISTINCT = 0.1  # of the samples: with fewer distinct ones, they are too coarse to trust
+_POOR = (
+    "Warning: the model fits poorly. Hardly any run strays from it as far as the observations do, "
+    "so look at the fit in the report, and consider an error."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -75,13 +75,12 @@ def conclude(strategy: "Calibrate", history: History) -> Calibration:
     sites, rng = Sites(history), np.random.default_rng([history.seed, 3])
     trials = waves.trials()
     wave = max(trials, key=lambda place: trials[place].score + _BENEFIT * place)
-    log = partial(waves.log, power=trials[wave].power, wave=wave)
-    particles = Particles(sites, log, _PARTICLES, rng)
-    particles.temper(1.0, moves=1.0 + region.k / 4)
+    particles = Particles(sites, _PARTICLES, rng)
+    particles.temper(waves, wave, 1.0 + region.k / 4, trials[wave].power)
     particles.resample(max(strategy.samples, _PARTICLES))
     particles.move(1.5 + region.k / 4)
     points, before = particles.points, region.scale(prior(sites, 4 * _PARTICLES, rng))
-    best = _best(waves, particles, log)
+    best = _best(waves, particles, wave, trials[wave].power)
     table = factor_table(region, points, before, best, strategy.confidence)
     edges = {str(name): side for name, side in table["edge"].items() if side}
     curves = fitted(waves, history, points, strategy.confidence)
@@ -89,13 +88,16 @@ def conclude(strategy: "Calibrate", history: History) -> Calibration:
         f"Warning: {name} presses on the {side} end of its range. Widen it, if it can be wider."
         for name, side in edges.items()
     ]
-    if _misfit(waves, points[:_PARTICLES], trials[max(trials)].squares):
+    misfit = strain(waves, trials, points[:_PARTICLES])
+    if misfit > 1:
         summary = [*_no_fit(strategy, history, best, curves), *pressing]
         return Calibration(" ".join(summary), samples=none, fits=False, edges=edges, fitted=curves)
     unpinned = [str(name) for name in table.index[table["width"] >= UNPINNED]]
     tied = trade_offs(region, points, before)
     samples = pd.DataFrame(region.decode(points[: strategy.samples]), columns=region.names)
-    sentences = _findings(strategy, table, samples, unpinned, tied) + pressing
+    sentences = [_POOR if misfit > STRAINED else "The model can produce what was observed."]
+    sentences += _findings(strategy, table, samples, unpinned, tied)
+    sentences += _groups(region, points, before, strategy.confidence) + pressing
     return Calibration(
         " ".join(sentences + _caveats(history, waves, waves.waves[wave], points)),
         best=plain(region, best),
@@ -123,36 +125,18 @@ def _too_few(history: History, waves: Waves) -> str:
     return text + "That is too few to say which factor values agree with the observations."
 
 
-def _best(waves: Waves, particles: Particles, log: Callable[[Floats], Floats]) -> Floats:
+def _best(waves: Waves, particles: Particles, wave: int, power: float) -> Floats:
     """The middle of the samples; or, if that fits badly, the nearest sample that fits well."""
     region, points = waves.region, particles.points
     middle = np.quantile(points, 0.5, axis=0, method="inverted_cdf")[None]
     for j in region.categorical:
         middle[0, j] = np.bincount(points[:, j].astype(int)).argmax()
     good = np.median(particles.logs)
-    if region.feasible(middle)[0] and log(middle)[0] >= good:
+    if region.feasible(middle)[0] and waves.logs(middle, wave, power)[-1, 0] >= good:
         return np.asarray(middle[0])
     x = waves.axes(points)
     distance = np.square((x - waves.axes(middle)) / (x.std(axis=0) + 1e-300)).sum(axis=1)
     return np.asarray(points[np.where(particles.logs >= good, distance, np.inf).argmin()])
-
-
-def _misfit(waves: Waves, points: Floats, left_out: Floats) -> bool:
-    """Whether the observation is further from the best points than any run is from its own."""
-    wave = waves.waves[-1]
-    if waves.complete.sum() >= _UNSEEN:
-        for output in (each for each in waves.outputs if not each.has_error):
-            known = output.runs[np.isfinite(output.runs).all(axis=1)]
-            if not np.ptp(known) and not np.allclose(output.observed, known[0], rtol=1e-6, atol=0):
-                return True
-    if not len(left_out):
-        return False
-    likelihood, margin = wave.likelihood, 1.3 + 20 / len(left_out)
-    squares = likelihood.squares(wave.observed, wave.moments(waves.axes(points)))
-    squares = np.median(squares) + likelihood.idle_squares(wave.observed)
-    limit = max(margin * left_out.max(), chdtri(len(wave.observed), _RARE))
-    rest = wave.summaries.remainders
-    return bool(squares > limit or (rest[-1] > margin**2 * rest[:-1].max(axis=0)).any())
 
 
 def _no_fit(
@@ -183,7 +167,7 @@ def _findings(
     found = [
         _factor(str(name), row, samples[name]) for name, row in table.drop(unpinned).iterrows()
     ]
-    sentences = ["The model can produce what was observed."]
+    sentences = []
     if found:
         sentences.append(
             f"With {percent(strategy.confidence)} intervals: {listed(found, 8, '; ')}."
@@ -211,11 +195,34 @@ def _factor(name: str, row: "pd.Series[Any]", values: "pd.Series[Any]") -> str:
         return f"{name} = {shares.index[0]} (in {shares.iloc[0]:.0%} of the samples)"
     if np.isnan(row["best"]):
         return f"{name} is {row['low']:.4g} to {row['high']:.4g} where it applies"
-    # Two digits of the width.
-    width = row["high"] - row["low"]
-    places = 1 - int(np.floor(np.log10(width))) if width else 12
-    best, low, high = (f"{round(row[key], places):,.12g}" for key in ("best", "low", "high"))
+    low, high, best = _rounded(row["low"], row["high"], row["best"])
     return f"{name} = {best} ({low} to {high})"
+
+
+def _rounded(low: float, high: float, *others: float) -> list[str]:
+    """To two digits of the interval's width."""
+    places = 1 - int(np.floor(np.log10(high - low))) if high > low else 12
+    return [f"{round(each, places):,.12g}" for each in (low, high, *others)]
+
+
+def _groups(
+    region: "designs.Region", points: Floats, before: Floats, confidence: float
+) -> list[str]:
+    said, tails = [], [(1 - confidence) / 2, (1 + confidence) / 2]
+    for j, name in enumerate(region.names):
+        if j in region.categorical or region.factors[name].when:
+            continue
+        if len(parts := groups(points[:, j], before[:, j])) > 1:
+            where = [
+                " to ".join(_rounded(*np.quantile(each, tails, method="inverted_cdf")))
+                + f" ({len(each) / len(points):.0%} of them)"
+                for each in parts
+            ]
+            said.append(
+                f"The samples of {name} fall into separate groups, with few between: "
+                f"{listed(where, joint='; ')}."
+            )
+    return said
 
 
 def _caveats(history: History, waves: Waves, wave: Wave, points: Floats) -> list[str]:
