@@ -1,6 +1,6 @@
 """The error rates of selection under limits, and of screening several outputs from the same runs.
 
-Run `python -m benchmarks.constrained`.
+Run `python -m benchmarks.several_outputs`.
 """
 
 import argparse
