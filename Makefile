@@ -9,7 +9,7 @@ BENCHMARKS ?= real real,accuracy,others,stops,sobol,--unseen \
 	real,accuracy,others,--runs,2000,--unseen,--only,shop,roster \
 	real.questions real.questions,--unseen \
 	accuracy fit_speed sequential sequential,--held-out,--seeds,3 sequential_hetgpy \
-	sequential_savings sequential_scale papers hypercubes confidence decisions report_size \
+	sequential_savings sequential_scale papers hypercubes confidence decisions optima report_size \
 	calibration calibration,coverage,--unseen,--seeds,50 several_outputs \
 	series.accuracy series.cost engine.throughput engine.feeding engine.staleness \
 	engine.million engine.soak

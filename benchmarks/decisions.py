@@ -1,15 +1,11 @@
-"""The error rates of screening and selection, and the regret of `Optimize` beside Optuna's.
+"""The error rates of screening, of selection and of `Optimize` under a limit.
 
-Run `python -m benchmarks.decisions`, or name parts: `screening`, `selection`, `optimize`, `limits`.
-Optuna must be installed for its columns, and PyTorch too for its Gaussian-process sampler (`--gp`).
+Run `python -m benchmarks.decisions`, or name parts: `screening`, `selection`, `limits`.
 """
 
 import argparse
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cache, partial
-from importlib.util import find_spec
 from itertools import product
 from typing import Any
 
@@ -17,7 +13,6 @@ import numpy as np
 
 import farm
 import simulators
-from benchmarks.surfaces import SURFACES
 from tests.strategies.driver import drive
 from tests.strategies.studies import POLICIES, STOCK, screening_study, selection_study
 
@@ -113,79 +108,14 @@ def selection(scale: float) -> None:
         row(label, len(kept), share(kept), share(covered), f"{np.mean(runs):,.0f}")
 
 
-@dataclass(frozen=True)
-class Problem:
-    model: Callable[..., Any]
-    factors: dict[str, Any]
-    truth: Callable[..., float]
-    least: float
-
-
-def branin(a: float, b: float, rng: np.random.Generator | None = None) -> float:
-    surface, at = SURFACES["branin"], np.array([[a, b]])
-    return float((surface.mean(at) + (surface.sd(at) * rng.normal() if rng else 0))[0])
-
-
-def cost(s: int, d: int, rng: np.random.Generator | None = None) -> float:
-    return (simulators.inventory(s, d=d, rng=rng) if rng else simulators.inventory.exact(s, d=d))[
-        "cost"
-    ]
-
-
 @cache
-def least_cost(shortage: float = np.inf) -> float:
-    """Over a box that holds the best policy, with or without the limit used here."""
+def least_cost(shortage: float) -> float:
+    """Over a box that holds the best policy."""
     outputs = (simulators.inventory.exact(s, d=d) for s, d in product(range(15, 46), range(20, 51)))
     return min(each["cost"] for each in outputs if each["shortage"] <= shortage)
 
 
 POLICY = {"s": farm.Integer(10, 90), "d": farm.Integer(10, 90)}
-RUNS = 100
-
-
-def by_optuna(problem: Problem, sampler: str, seed: int) -> float:
-    """The regret of the trial that Optuna returns as its best, with default settings."""
-    import optuna
-
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
-    rng = np.random.default_rng(seed)
-
-    def objective(trial: optuna.Trial) -> float:
-        values = {
-            name: trial.suggest_int(name, factor.low, factor.high)
-            if isinstance(factor, farm.Integer)
-            else trial.suggest_float(name, *factor)
-            for name, factor in problem.factors.items()
-        }
-        return problem.model(**values, rng=rng)
-
-    study = optuna.create_study(sampler=getattr(optuna.samplers, sampler)(seed=seed))
-    study.optimize(objective, n_trials=RUNS)
-    return problem.truth(**study.best_params) - problem.least
-
-
-def optimize(scale: float, gp: bool) -> None:
-    seeds = range(int(20 * scale))
-    samplers = ["TPESampler", *["GPSampler"] * gp] if find_spec("optuna") else []
-    if not samplers:
-        print("\nOptuna is not installed, so its columns are left out.")
-    peers = [text for name in samplers for text in (f"Optuna's {name}", "Ratio (bar: < 1)")]
-    header(f"Mean true regret at {RUNS} runs", "Studies", "Interval covers", "simfarm", *peers)
-    for label, problem in {
-        "noisy Branin": Problem(branin, {"a": (0, 1), "b": (0, 1)}, branin, 5 / (4 * np.pi)),
-        "inventory": Problem(cost, POLICY, cost, least_cost()),
-    }.items():
-        regrets, covered = [], []
-        for seed in seeds:
-            result = drive(problem.model, problem.factors, farm.Optimize(), budget=RUNS, seed=seed)
-            truth = problem.truth(**result.conclusion.best)
-            regrets.append(truth - problem.least)
-            covered.append(result.conclusion.table.eval(f"low <= {truth} <= high").iloc[0])
-        cells = []
-        for sampler in samplers:
-            theirs = [by_optuna(problem, sampler, seed) for seed in seeds]
-            cells += [mean_with_error(theirs), f"{np.mean(regrets) / np.mean(theirs):.2f}"]
-        row(label, len(seeds), share(covered), mean_with_error(regrets), *cells)
 
 
 def limits(scale: float) -> None:
@@ -205,12 +135,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help="by default all")
     parser.add_argument("--scale", type=float, default=1.0, help="multiplies the studies")
-    parser.add_argument("--gp", action="store_true", help="add Optuna's GPSampler, which is slow")
     arguments = parser.parse_args()
     parts = {
         "screening": screening,
         "selection": selection,
-        "optimize": partial(optimize, gp=arguments.gp),
         "limits": limits,
     }
     if unknown := set(arguments.parts) - set(parts):

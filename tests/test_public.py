@@ -41,7 +41,7 @@ INTERNAL = {
     "Command": "run_in",
     "Conclusion": "caption digest effects",
     "History": "as_of check_bounds check_outputs derived of_runs ratio_parts with_derived without "
-    "standard_errors without_pending",
+    "standard_errors streams without_pending",
     "Polynomial": "fit_points regression",
     "Region": "absent",
     "Result": "strategy",

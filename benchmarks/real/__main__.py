@@ -13,7 +13,6 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import peers
 from benchmarks.real import studies
-from benchmarks.real.optima import OPTIMA
 from benchmarks.real.seen import SEEN
 from benchmarks.real.unseen import UNSEEN
 from benchmarks.surfaces import geometric_mean
@@ -120,13 +119,7 @@ def sobol(book: Book, simulators: dict, runs: int) -> None:
     show([f"Sobol held, {runs // r:,} × {r}" for r in REPLICATES], rows, [np.mean] * 2)
 
 
-def optima(book: Book, _: dict, runs: int) -> None:
-    found = {name: book(studies.optimum, each, runs) for name, each in OPTIMA.items()}
-    rows = {name: [x["regret"].mean(), x["coverage"].mean()] for name, x in found.items()}
-    show(["Mean regret", "Interval held"], rows, [geometric_mean, np.mean])
-
-
-TABLES = {each.__name__: each for each in (accuracy, others, stops, sobol, optima)}
+TABLES = {each.__name__: each for each in (accuracy, others, stops, sobol)}
 
 
 def main() -> None:

@@ -112,9 +112,3 @@ def true_indices(simulator: Simulator) -> np.ndarray:
     return (np.array([change @ values[1] / size, (change**2).mean(axis=1) / 2]) / variance).clip(
         0, 1
     )
-
-
-def optimum(simulator: Simulator, seed: int, runs: int) -> dict:
-    found = run(simulator, farm.Optimize(), runs, seed).conclusion
-    true, (low, high) = simulator.truth(**found.best)[0], found.table.iloc[0][["low", "high"]]
-    return {"regret": float(true - simulator.least), "coverage": float(low <= true <= high)}

@@ -15,6 +15,7 @@ from farm.common.answer import Answer
 from farm.common.rows import Floats, Ints, find_rows
 from farm.common.settings import Number, checked
 from farm.common.text import percent, spelt
+from farm.core.fitting import is_blocked
 from farm.errors import InputError, suggest, users_input
 from farm.stats.sample import Sample
 from farm.stats.student import interval, p_value, pooled_freedom, risk
@@ -189,7 +190,9 @@ def _paired(sample: Sample, stream: Ints, base: int) -> Differences:
 def _comparer(data: Data, method: str | None) -> tuple[str, Compare]:
     sample = data.sample
     stated = sample.stated.any()
-    method = method or ("paired" if data.paired and not stated else "welch")
+    # In small blocks most pairs of points have no replicate in common.
+    paired = data.paired and not stated and not is_blocked(data.history, data.output)
+    method = method or ("paired" if paired else "welch")
     if stated and method != "welch":
         raise InputError(f'Some rows are means, and method = {method!r} needs runs. Give "welch".')
     if method not in _METHODS:

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Mapping, Sequence
 
+DIGITS = 5
+"""The significant digits with which a point is printed."""
 ONE_STREAM = "All runs share one random stream, and the errors hold for it alone. Add replicates."
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
@@ -25,9 +27,10 @@ def listed(words: Sequence[str], most: int = 12, joint: str = ", ") -> str:
     return joint.join(words[:most]) + (f" and {rest:,} more" if rest > 0 else "")
 
 
-def spelt(point: Mapping[str, object]) -> str:
+def spelt(point: Mapping[str, object], digits: int = DIGITS) -> str:
     """A point as `a = 1, b = 2`."""
-    return listed([f"{k} = {f'{v:.5g}' if isinstance(v, float) else v}" for k, v in point.items()])
+    shown = {k: f"{v:.{digits}g}" if isinstance(v, float) else v for k, v in point.items()}
+    return listed([f"{k} = {v}" for k, v in shown.items()])
 
 
 def duration(seconds: float) -> str:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from farm.core.fitting import is_blocked
 from farm.core.history import History
 from farm.stats.sample import Sample
 
@@ -38,7 +39,7 @@ def _one_stream(history: History, output: str) -> str | None:
         return None
     n, _, variance = history.summary(output)
     exact = (n > 1).any() and not variance[n > 1].any()
-    if exact or np.median(n[n > 0]) >= 2:
+    if exact or np.median(n[n > 0]) >= 2 or is_blocked(history, output):
         return None
     return (
         "Most points have one run, all on the same random numbers, so the predictions may be off "

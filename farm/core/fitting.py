@@ -1,14 +1,17 @@
 """Where a history meets a metamodel: the region's scales, and noise that points share."""
 
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from farm.common.rows import Floats
+from farm.common.rows import Floats, run_keys
 from farm.core.history import History
 
 if TYPE_CHECKING:
-    from farm.metamodels.kriging import Kriging
+    from farm.metamodels.kriging import Focused, Kriging
+
+_KEPT = 2  # `focused` metamodels, since figures and analyses predict many times from one
 
 
 def kriging_for(history: History, output: str, **settings: Any) -> "Kriging":
@@ -30,10 +33,33 @@ def expected(
     history: History, metamodel: "Kriging", output: str, points: Floats
 ) -> tuple[Floats, Floats]:
     """A fitted metamodel's means, and standard errors that allow for shared streams."""
+    blocked = history.common_random_numbers and is_blocked(history, output)
+    if blocked and (knowing := focused(history, metamodel, output)):
+        return knowing.predict(points)
     mean, sd = metamodel.predict(points, return_std=True)
     if share := shared_noise(history, metamodel, output):
         sd = np.sqrt(sd**2 + share * metamodel.noise(points))
     return mean, sd
+
+
+@lru_cache(maxsize=_KEPT)
+def focused(history: History, metamodel: "Kriging", output: str) -> "Focused | None":
+    """A fitted metamodel made over for comparing points, if its rows are plain, noisy runs."""
+    from farm.metamodels.kriging import Focused
+
+    if output in history.ratios or output in history.errors:
+        return None
+    (stream, choice), point = history.streams(output), history.observations(output).point
+    group = run_keys(point, choice + 1)
+    if not history.common_random_numbers:
+        stream, group = np.arange(len(point)), point
+    return Focused.of(metamodel, *history.training_set(output), stream, group)
+
+
+def is_blocked(history: History, output: str) -> bool:
+    """Whether common random numbers join the points only in small blocks, as a search's do."""
+    widest = np.unique(history.streams(output)[0], return_counts=True)[1].max(initial=0)
+    return bool(2 * widest < np.count_nonzero(history.summary(output).n))
 
 
 def shared_noise(history: History, metamodel: "Kriging", output: str) -> float:
@@ -46,6 +72,10 @@ def shared_noise(history: History, metamodel: "Kriging", output: str) -> float:
         return 0.0
     n, _, variance = history.summary(output)
     share, repeated = 1 / float(np.median(n[n > 0])), n > 1
+    if is_blocked(history, output):
+        # The chance that two runs had the same random numbers.
+        runs = np.unique(history.streams(output)[0], return_counts=True)[1]
+        share = float(runs @ (runs - 1) / runs.sum() ** 2)
     if not repeated.any():
         return share
     shown = float((n - 1)[repeated] @ variance[repeated])

@@ -78,6 +78,8 @@ class History:
     time_left: float = math.inf
     """The seconds to the deadline, times the number of workers."""
     _declared: Mapping[str, Output] = field(default_factory=dict)
+    _streams: Ints | None = None
+    """Along `finished`, where the replicate does not tell which runs share random numbers."""
 
     @property
     def next_choice(self) -> int:
@@ -212,6 +214,13 @@ class History:
             return None
         return self.errors[name][self._order[self.usable(name)[self._order]]]
 
+    def streams(self, output: str) -> tuple[Ints, Ints]:
+        """Along `observations`: a label that runs on common random numbers share; their choice."""
+        rows, runs = self._order[self.usable(output)[self._order]], self.finished
+        if output in self.ratios:
+            rows = rows[np.isin(runs.point[rows], self.observations(output).point)]
+        return (runs.replicate if self._streams is None else self._streams)[rows], runs.choice[rows]
+
     def training_set(self, output: str | None = None) -> tuple[Floats, Floats]:
         """A metamodel's `X` and `y`: a row per successful run."""
         point, _, value = self.observations(output)
@@ -245,6 +254,7 @@ class History:
             labels=visible(self.labels),
             errors=visible(self.errors),
             seconds=None if self.seconds is None else self.seconds[known],
+            _streams=None if self._streams is None else self._streams[known],
         )
         return then.with_derived(self.derived.take(known) if self.derived and ok.any() else None)
 

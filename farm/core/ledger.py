@@ -21,7 +21,7 @@ from farm.core.outcome import ERROR, MOST_OUTPUTS, OK, UNSTORABLE, Outcome, Valu
 from farm.core.outlook import Outlook
 from farm.core.outputs import formulas
 from farm.core.reasons import Reason, reasons
-from farm.core.replicates import Replicates
+from farm.core.replicates import Replicates, in_blocks
 from farm.core.returned import LABEL, MISSING, NUMBER, Returned, has_value
 from farm.core.seeds import run_seeds
 from farm.core.span import Span
@@ -164,6 +164,7 @@ class Ledger:
             errors=self.errors.views(),
             seconds=self.runs["seconds"],
             _declared=experiment.outputs,
+            _streams=self._streams() if self.last("taken over") else None,
         )
         return history.with_derived(self._derive(ok))
 
@@ -253,9 +254,14 @@ class Ledger:
         if (total := int(counts.sum()) + len(self.plan)) > MOST_RUNS:
             raise InputError(f"{total:,} runs are more than a store holds ({MOST_RUNS:,}).")
         point = np.repeat(self.register(proposal.points[counts > 0]), counts[counts > 0])
-        point = point[np.argsort(occurrence(point), kind="stable")]
+        point = point[order := np.argsort(occurrence(point), kind="stable")]
         tickets = np.arange(len(self.plan), len(self.plan) + len(point))
-        row = {"replicate": self._next_replicates(point), "choice": len(self.notes)}
+        if proposal.blocks is not None and self.experiment.common_random_numbers:
+            replicate = in_blocks(point, np.repeat(proposal.blocks, counts)[order]) + self._fresh()
+            self._used = None
+        else:
+            replicate = self._next_replicates(point)
+        row = {"replicate": replicate, "choice": len(self.notes)}
         self.plan.append(len(point), {"point": point, "pending": True, **row})
         self.notes.append(dict(proposal.note))
         self.pending += len(point)
@@ -374,6 +380,16 @@ class Ledger:
         number[new] = len(self.points) + np.arange(new.sum())
         self.points.append(int(new.sum()), {"values": distinct[new]})
         return number[place]
+
+    def _fresh(self) -> int:
+        """The first replicate beyond all that were used, here or in a store that was taken over."""
+        ends = (each["replicate"].max(initial=-1) + 1 for each in (self.runs, self.plan))
+        return int(max(*ends, np.count_nonzero(self.runs["origin"])))
+
+    def _streams(self) -> Ints:
+        """A run that was taken over has its replicate's random numbers only if it has its seed."""
+        seed = self.runs["seed"]
+        return np.where(seed == UNKNOWN_SEED, -1 - np.arange(len(seed)), seed)
 
     def _next_replicates(self, point: Ints) -> Ints:
         """Never one whose seed a run that was taken over had at that point."""

@@ -2,8 +2,14 @@
 
 import numpy as np
 
-from farm.common.rows import Ints, occurrence, split_keys
+from farm.common.rows import Ints, occurrence, run_keys, split_keys
 from farm.core.growing import GrowingTable
+
+
+def in_blocks(point: Ints, block: Ints) -> Ints:
+    """Numbers from 0 up that the runs of a block share, and those of other blocks do not."""
+    within = occurrence(run_keys(point, block))
+    return np.unique(run_keys(block, within), return_inverse=True)[1]
 
 
 class Replicates:

@@ -34,6 +34,9 @@ class Proposal:
     note: Mapping[str, Any] = field(default_factory=dict)
     """Stored as JSON, and handed back in `History.notes`. Two keys are for show: `error`, the
     metamodel's estimated error, and `last`, true if no proposal will follow."""
+    blocks: Ints | None = None
+    """Under common random numbers, a label from 0 up for each row. The rows of a block then take
+    the same replicate numbers, which no run has had, and so share random numbers that are fresh."""
 
 
 @dataclass(frozen=True)

@@ -51,13 +51,14 @@ def _stop(stop: Stop) -> Stop:
 
 def _proposal(proposal: Proposal, region: "designs.Region") -> Proposal:
     points = _points(proposal.points, region)
-    replicates = _replicates(proposal.replicates, len(points))
+    replicates = _whole("replicates", proposal.replicates, len(points))
     # A point of an earlier strategy may break today's constraints, and be listed with no runs.
     to_run = points[replicates > 0]
     if not (allowed := region.feasible(to_run)).all():
         barred = named(region, to_run[allowed.argmin()])
         raise ValueError(f"the point {barred} breaks a constraint. Test with region.feasible.")
-    return Proposal(points, replicates, _note(proposal.note))
+    blocks = None if proposal.blocks is None else _whole("blocks", proposal.blocks, len(points))
+    return Proposal(points, replicates, _note(proposal.note), blocks)
 
 
 def _points(given: Any, region: "designs.Region") -> Floats:
@@ -99,12 +100,12 @@ def _column(values: Floats, j: int, region: "designs.Region") -> Floats:
     return values
 
 
-def _replicates(given: Any, points: int) -> Ints:
+def _whole(name: str, given: Any, points: int) -> Ints:
     counts = np.asarray(given)
     whole = counts.dtype.kind in "iuf" and ((counts >= 0) & (np.floor(counts) == counts)).all()
     if not whole or counts.shape not in ((), (points,)) or (counts >= 2**32).any():
         raise ValueError(
-            f"replicates is {_brief(given)}. Give a whole number from 0 up, or one for each point."
+            f"{name} is {_brief(given)}. Give a whole number from 0 up, or one for each point."
         )
     return np.broadcast_to(counts.astype(np.int64), points)
 

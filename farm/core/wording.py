@@ -1,15 +1,22 @@
 """Points and failed runs in the user's terms, for conclusions and messages."""
 
+import re
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from farm._siblings import designs
 from farm.common.rows import Floats
-from farm.common.text import counted, spelt
+from farm.common.text import DIGITS, counted, spelt
 from farm.core.conditions import conditions
 from farm.core.history import History
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_STRICT = re.compile("[<>](?!=)|!=")
+_ALL_DIGITS = 17
+_HARDLY = 0.002  # of a factor's range
 
 
 def plain(region: "designs.Region", point: Floats) -> dict[str, Any]:
@@ -18,8 +25,31 @@ def plain(region: "designs.Region", point: Floats) -> dict[str, Any]:
 
 
 def named(region: "designs.Region", point: Floats) -> str:
-    values = region.arguments(point[None], labels=True)
-    return f"({spelt({k: values[k][0] for k in region.names if values[k][0] is not None})})"
+    """With as many digits as it takes to keep to a strict constraint."""
+    values, digits = region.arguments(point[None], labels=True), DIGITS
+    strict = any(_STRICT.search(each) for each in region.to_json()["constraints"])
+    if strict and region.feasible(point[None])[0]:
+        while digits < _ALL_DIGITS and not region.feasible(_short(region, point[None], digits))[0]:
+            digits += 1
+    shown = {k: values[k][0] for k in region.names if values[k][0] is not None}
+    return f"({spelt(shown, digits)})"
+
+
+def rounded(region: "designs.Region", points: Floats) -> Floats:
+    """Points as they are printed, wherever that hardly moves them within their ranges."""
+    short, (low, high) = _short(region, points, DIGITS), region.bounds.T
+    fine = np.maximum(abs(low), abs(high)) * 10.0 ** (1 - DIGITS) <= _HARDLY * (high - low)
+    return np.where(
+        fine & (low < short) & (short < high) & (low < points) & (points < high), short, points
+    )
+
+
+def _short(region: "designs.Region", points: Floats, digits: int) -> Floats:
+    short = points.copy()
+    for j, factor in enumerate(region.factors.values()):
+        if isinstance(factor, designs.Continuous):
+            short[:, j] = [float(f"{x:.{digits}g}") for x in points[:, j].tolist()]
+    return short
 
 
 def by_factors(region: "designs.Region", points: Floats) -> "pd.Index[Any]":

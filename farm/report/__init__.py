@@ -13,6 +13,7 @@ _HOMES = {
     "_checks": ["cross_validation", "noise", "residuals", "variogram"],
     "_course": ["convergence", "design", "timeline"],
     "_effects": ["effects", "interactions", "screening", "sobol", "tree"],
+    "_front": ["front"],
     "_robust": ["robust_loss"],
     "_scenarios": ["boxes", "histogram", "means", "parallel", "scatter"],
     "_series": ["curves", "predicted_curve", "sobol_by_step", "warm_up"],
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from farm.report._checks import cross_validation, noise, residuals, variogram
     from farm.report._course import convergence, design, timeline
     from farm.report._effects import effects, interactions, screening, sobol, tree
+    from farm.report._front import front
     from farm.report._robust import robust_loss
     from farm.report._scenarios import boxes, histogram, means, parallel, scatter
     from farm.report._series import curves, predicted_curve, sobol_by_step, warm_up
@@ -54,6 +56,7 @@ __all__ = [
     "curves",
     "design",
     "effects",
+    "front",
     "histogram",
     "interactions",
     "means",

@@ -88,6 +88,7 @@ CASES = [
     ),
     Case("calibrate", farm.Calibrate({"y": 7.5}, samples=100), budget=20),
     Case("optimize", farm.Optimize(), budget=11),
+    Case("optimize-front", farm.Optimize("max", ["y", "b"], limits={"y": (None, 9)}), budget=11),
 ]
 every_case = pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
 

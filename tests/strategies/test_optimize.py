@@ -1,7 +1,14 @@
+import re
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import farm
+from benchmarks.real.seen import service, service_truth
+from farm.core.wording import named
+from farm.result import Result
+from farm.strategies.optimize._pareto import Volume
 from tests.strategies.driver import drive
 
 LINE, SQUARE = {"a": (0, 1)}, {"a": (0, 1), "b": (0, 1)}
@@ -25,9 +32,8 @@ def test_finds_the_higher_of_two_peaks_of_a_deterministic_model():
 
 
 def test_reports_the_metamodels_best_and_not_the_luckiest_run():
-    result = drive(
-        noisy, SQUARE, farm.Optimize(pilot=20), budget=40, workers=4, arrival=1, restart_every=9
-    )
+    settings = {"workers": 4, "arrival": 1, "restart_every": 9, "common_random_numbers": False}
+    result = drive(noisy, SQUARE, farm.Optimize(pilot=20), budget=40, **settings)
     found = result.conclusion
     mean, low, high = found.table.loc["y"]
     assert bowl(**found.best) < 0.08 and result.runs["y"].min() < low < bowl(**found.best) < high
@@ -112,11 +118,152 @@ def test_with_a_constraint_function_the_answer_still_meets_it():
     assert 0.5 < result.conclusion.best["a"] < 0.53
 
 
-def test_common_random_numbers_get_replicates_and_a_wider_interval():
-    result = drive(noisy, LINE, farm.Optimize(), budget=36, common_random_numbers=True)
+def test_common_random_numbers_take_shared_noise_out_of_the_search_but_not_the_interval():
+    def model(a, b, rng):
+        return bowl(a, b) + 2 * rng.normal()
+
+    result = drive(model, SQUARE, farm.Optimize(), budget=48)
+    found, streams = result.conclusion, np.unique(result.runs["seed"]).size
+    # Independent runs this noisy would leave a regret of about 0.3.
+    assert bowl(**found.best) < 0.01 and 10 < streams < 30
+    _, low, high = found.table.loc["y"]
+    assert low < bowl(**found.best) < high and high - low > 2 * 2 / np.sqrt(streams)
+    ends = result.predict({"a": [0.3, 0.7], "b": 0.6})["y"].values
+    assert ends[1] - ends[0] == pytest.approx(bowl(0.7), abs=0.1)
+
+
+def test_common_random_numbers_do_no_harm_where_the_model_ignores_them():
+    own = np.random.default_rng(0)
+    result = drive(lambda a: bowl(a) + 0.2 * own.normal(), LINE, farm.Optimize(), budget=40)
     _, low, high = result.conclusion.table.loc["y"]
-    assert result.points["n_ok"].median() >= 2
-    assert high - low > 2 * 0.2 / np.sqrt(result.points["n_ok"].median())
+    assert low < bowl(**result.conclusion.best) < min(high, 0.03) and high - low < 0.3
+
+
+def test_runs_taken_over_do_not_pass_for_one_stream(folder, recwarn):
+    settings = {"cluster": "serial", "progress": False}
+    farm.run(noisy, LINE, farm.Fixed("lhs", 20), store="a.zarr", **settings)
+    result = farm.run(
+        noisy, LINE, farm.Optimize(), budget=23, store="b.zarr", start_from="a.zarr", **settings
+    )
+    recwarn.clear()
+    assert result.predict({"a": 0.3})["y_sd"].item() < 0.15 and not recwarn.list
+
+
+def test_with_many_factors_the_search_moves_by_steps_and_beats_the_centre():
+    def truth(**x):
+        return sum(2 * each + 1 / each for each in x.values())
+
+    def model(rng, **x):
+        return truth(**x) + rng.normal(size=8) @ list(x.values()) / 4
+
+    factors = {f"x{j}": (0.1, 3.0) for j in range(8)}
+    result = drive(model, factors, farm.Optimize(), budget=60, workers=12)
+    assert truth(**result.conclusion.best) < truth(**dict.fromkeys(factors, 1.55)) - 2
+    leaders = np.array([note["leader"] for note in result.history.notes if "leader" in note])
+    assert np.median(abs(np.diff(leaders, axis=0))) < 0.2 * 2.9
+
+
+def erlang(agents, rng):
+    return {"level": service(8.3, agents, rng)}
+
+
+@pytest.mark.parametrize("goal", ["agents", "wages"])
+def test_an_exact_goal_leaves_the_runs_to_the_limit(folder, goal):
+    assert service_truth(8.3, 11) < 0.8 < service_truth(8.3, 12)
+    result = farm.run(
+        erlang,
+        {"agents": farm.Integer(9, 24)},
+        farm.Optimize("min", goal, limits={"level": (0.8, None)}),
+        outputs={"wages": "120 * agents"},
+        budget=120,
+        store="s.zarr",
+        cluster="serial",
+        progress=False,
+    )
+    found = farm.open("s.zarr").conclusion
+    assert found.best == {"agents": 12} and result.runs["agents"].isin([11, 12, 13]).mean() > 0.6
+    assert found.table["mean"][goal] == {"agents": 12, "wages": 1440}[goal]
+    assert found.table["low"]["level"] < service_truth(8.3, 12) < found.table["high"]["level"]
+    assert found.summary.count("interval") == 1 and np.isnan(found.digest["low"][goal])
+    for words in ("level ≥ 0.8", "chance that the limit is met", "better point"):
+        assert words in found.summary
+
+
+def rivals(a, b, rng):
+    """The front is at b = 0.6, with a from 0.3 to 0.8."""
+    profit = -8 * (a - 0.8) ** 2 - 5 * (b - 0.6) ** 2
+    return {"cost": bowl(a, b) + 0.1 * rng.normal(), "profit": profit + 0.1 * rng.normal()}
+
+
+def test_the_front_is_the_metamodels_and_is_drawn():
+    strategy = farm.Optimize(["min", "max"], ["cost", "profit"])
+    result = drive(rivals, SQUARE, strategy, budget=36, workers=6)
+    table = result.conclusion.table.reset_index()
+    assert table["b"].between(0.5, 0.7).all() and table["a"].between(0.22, 0.88).all()
+    assert table["a"].min() < 0.38 and table["a"].max() > 0.72 and len(table) > 20
+    assert table["cost"].is_monotonic_increasing and table["profit"].is_monotonic_increasing
+    assert bowl(table["a"], table["b"]).between(table["cost_low"], table["cost_high"]).mean() > 0.7
+    drawn = farm.report.front(result).data[1]
+    np.testing.assert_allclose([drawn.x, drawn.y], table[["cost", "profit"]].T)
+    with pytest.raises(farm.InputError, match="two or three goals"):
+        farm.report.front(drive(bowl, LINE, farm.Optimize(), budget=2))
+
+    narrow = replace(strategy, reference=[0.5, -5]).conclude(result.history).table
+    assert 0.4 < narrow["cost"].max() < 0.6
+    three = farm.Optimize(
+        ["min", "max", "min"], ["cost", "profit", "b"], limits={"cost": (None, 1)}
+    )
+    result = Result(result.ledger, strategy=three)
+    table = result.conclusion.table.reset_index()
+    assert table["b"].min() < 0.35 and (bowl(table["a"], table["b"]) < 1.03).all()
+    np.testing.assert_allclose(farm.report.front(result).data[1].marker.color, table["b"])
+
+
+def test_the_volume_over_rays_is_the_hypervolume():
+    front = np.array([[0.0, 1.0], [0.2, 0.3], [1.0, 0.0]])
+    exact = 0.2 * 0.1 + 0.8 * 0.8 + 0.1 * 1.1  # up to (1.1, 1.1)
+    assert np.pi / 4 * Volume(front).worth(front).max(axis=1).mean() == pytest.approx(exact, 0.01)
+
+
+def test_a_strict_constraint_holds_as_printed():
+    factors, rules = {"s": (0, 100), "S": (0, 100)}, ["s < S"]
+    result = drive(
+        lambda s, S: S - s + (s - 50) ** 2 / 100,
+        factors,
+        farm.Optimize(),
+        budget=14,
+        constraints=rules,
+    )
+    close = named(result.history.region, np.array([50.0000001, 50.0000002]))
+    for text in (result.conclusion.summary, close):
+        s, S = map(float, re.search(r"s = ([\d.]+), S = ([\d.]+)", text).groups())
+        assert s < S < s + 0.1
+
+
+def test_under_a_deadline_the_quick_runs_come_first():
+    def model(a, mesh, rng):
+        return bowl(a) + 0.3 * rng.normal()
+
+    factors, clock = {"a": (0, 1), "mesh": (0, 1)}, lambda a, mesh: 10**mesh
+    runs = drive(model, factors, farm.Optimize(pilot=10), clock=clock, deadline=90).runs
+    assert runs["mesh"][12:].median() < 0.15
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"goal": "least"}, "'min' or 'max'"),
+        ({"goal": ["min", "max"]}, "one goal for each output"),
+        ({"output": ["y", "y"]}, "different goals"),
+        ({"output": list("wxyz")}, "two or three"),
+        ({"output": ["y", "a"], "reference": [1]}, "a value for each"),
+        ({"output": "a"}, "no run is needed"),
+        ({"output": "kind", "limits": {"y": (0, 1)}}, "has no order"),
+    ],
+)
+def test_bad_goals(settings, message):
+    with pytest.raises(farm.InputError, match=message):
+        drive(noisy, LINE | {"kind": ["p", "q"]}, farm.Optimize(**settings), budget=5)
 
 
 def test_too_few_runs_give_no_best():

@@ -91,7 +91,8 @@ def test_a_disaster_that_strikes_by_chance_is_no_penalty():
         return bowl(a, b, rng) + 1e5 * (rng.random() < 0.2)
 
     result = drive(model, SQUARE, farm.Optimize(pilot=16), budget=22)
-    assert result.runs["y"].max() > 1e4
+    assert result.runs["y"][-1] > 1e4 and "No runs were left" in result.conclusion.summary
+    result = drive(model, SQUARE, farm.Optimize(pilot=16), budget=24, after=result)
     assert "penalty" not in result.conclusion.summary
 
 

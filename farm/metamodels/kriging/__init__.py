@@ -1,5 +1,6 @@
 """Stochastic Kriging. docs/kriging-model.md has the model that these modules carry out."""
 
 from farm.metamodels.kriging._estimator import Kriging
+from farm.metamodels.kriging._focus import Focused
 
-__all__ = ["Kriging"]
+__all__ = ["Focused", "Kriging"]

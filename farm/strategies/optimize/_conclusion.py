@@ -1,179 +1,196 @@
-"""The best point by the metamodels, with intervals."""
+"""The best point or the front by the metamodels, with intervals."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from farm.common.rows import Floats, distinct_rows
-from farm.common.text import counted, percent
+from farm.common.text import counted
 from farm.core.fitting import kriging_for
 from farm.core.history import History
 from farm.core.strategy import Conclusion
-from farm.core.wording import by_factors, failures, named, plain
+from farm.core.wording import by_factors, failures, plain
+from farm.metamodels.kriging import Kriging
+from farm.metamodels.threads import on_one_thread
 from farm.stats.student import half_width
-from farm.strategies.optimize._penalty import as_failures, penalised
-from farm.strategies.optimize._problem import FittedProblem, fitted_points, past_leaders, served
+from farm.strategies.optimize import _sentences as sentences
+from farm.strategies.optimize._outlook import normal_draws
+from farm.strategies.optimize._pareto import undominated
+from farm.strategies.optimize._penalty import as_failures
+from farm.strategies.optimize._problem import Problem, Question
+from farm.strategies.optimize._search import Search
 from farm.strategies.steering.evidence import Evidence
 from farm.strategies.steering.sites import Sites
 
 if TYPE_CHECKING:
     from farm.strategies.optimize._strategy import Optimize
 _RUNNERS_UP = 10
-_RIVALS = 128
+_RIVALS = 128  # the best points that were run, among which the winner's curse is measured
 _DRAWS = 4000
+_ENDS = "mean", "low", "high"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Optimum(Conclusion):
-    """`table` has a row for the goal's output and for each limited one, at the best point."""
+    """`table` has a row for the goal and for each limited output, at the best point."""
 
     points: pd.DataFrame | None = None
-    """The goal's output at the best point, and then at the best of those that were run."""
+    """The goal at the best point, and then at the best of those that were run."""
+
+    @property
+    def digest(self) -> pd.DataFrame | None:
+        """What is known exactly has no interval."""
+        if (table := self.table) is None:
+            return None
+        return table.assign(**table[["low", "high"]].mask(table["low"] == table["high"], axis=0))
 
 
-def conclude(strategy: "Optimize", history: History) -> Optimum:
-    remarks = failures(history, strategy.output)
-    if history.values:
-        output = history.output(strategy.output)
-        penalties = penalised(history, output, 1 if strategy.goal == "min" else -1)
-        remarks += _about_penalties(history, output, penalties)
-        history = as_failures(history, penalties)
-    region, fitted = history.region, fitted_points(strategy, history)
-    sites = Sites(history)
-    if fitted < min(region.k + 2, sites.size):
-        early = f"There is no best point yet: runs have succeeded at {counted(fitted, 'point')}."
-        return Optimum(" ".join([early, *remarks]))
+@dataclass(frozen=True, eq=False, repr=False)
+class Front(Conclusion):
+    """`table` has a row for each point of the front, in the order of the first goal."""
+
+    caption: ClassVar[str] = "Each interval holds by itself, not jointly with the others."
+
+
+@on_one_thread
+def conclude(strategy: "Optimize", history: History) -> Optimum | Front:
+    kind = Optimum if len(strategy.signs) == 1 else Front
+    early = "There is no best point yet: " if kind is Optimum else "There is no front yet: "
+    if not history.values:
+        return kind(
+            " ".join([f"{early}runs have succeeded at 0 points.", *failures(history, None)])
+        )
+    question = Question(strategy, history)
+    remarks = failures(history, question.lead) + sentences.penalties(history, question.penalties)
+    history = as_failures(history, question.penalties)
+    sites, fitted = Sites(history), question.fitted_points(history)
+    if fitted < min(history.region.k + 2, sites.size):
+        early += f"runs have succeeded at {counted(fitted, 'point')}."
+        return kind(" ".join([early, *remarks]))
     metamodels = {
         name: kriging_for(history, name).fit(
             *history.training_set(name), history.standard_errors(name)
         )
-        for name in served(strategy, history)
+        for name in question.measured
     }
-    problem = FittedProblem(
-        strategy, Evidence(history, history.output(strategy.output)), metamodels
-    )
+    problem = Problem(question, Evidence(history, question.lead), metamodels)
     if not len(problem.visited):
-        return Optimum("There is no best point yet: no run within the constraints has succeeded.")
-    problem.widening = _widening(problem)
-    ranked = _ranked(problem, sites)
-    chances = problem.chance(ranked)[0]
-    table = _at_best(problem, ranked[:1])
-    met = chances[0] >= strategy.confidence
-    sentences = [_finding(problem, table, ranked[0], chances[0])]
+        return kind(f"{early}no run within the constraints has succeeded.")
+    problem.widening |= _widening(problem, metamodels)
     # Once every point has been run, it does not matter how well an unseen one is predicted.
     unseen = np.count_nonzero(problem.evidence.usable) < history.region.size
-    for name, metamodel in metamodels.items() if unseen else ():
-        if warning := metamodel.validate().warning:
-            sentences.append(f"Warning about {name}: {warning}")
-    points = _intervals(problem, problem.output, ranked).assign(
-        chance=chances, n_ok=np.append(problem.evidence.usable, 0)[history.find(ranked)]
+    warnings = {name: each.validate().warning for name, each in metamodels.items() if unseen}
+    remarks[:0] = [f"Warning about {name}: {text}" for name, text in warnings.items() if text]
+    found = Search(problem, sites, np.random.default_rng([history.seed, 3])).answer()
+    return (
+        _optimum(problem, found, sites, remarks)
+        if kind is Optimum
+        else _front(problem, found, remarks)
     )
+
+
+def _optimum(problem: Problem, found: Floats, sites: Sites, remarks: list[str]) -> Optimum:
+    region, (goal,) = problem.history.region, problem.signs
+    ranked = distinct_rows(np.vstack([found[:1], problem.best(problem.visited, _RUNNERS_UP)]))[0]
+    figures = _figures(problem, ranked)
+    points = pd.DataFrame(dict(zip(_ENDS, figures[goal], strict=True)) | _standing(problem, ranked))
+    table = pd.DataFrame([each[:, 0] for each in figures.values()], list(figures), _ENDS)
+    if problem.limits:
+        table = table.assign(limit_low=-np.inf, limit_high=np.inf, chance=1.0)
+    predictions = problem.predict(ranked[:1])
+    for limit in problem.limits:
+        row = (
+            limit.low,
+            limit.high,
+            limit.chance(*predictions[limit.output], problem.supports[limit.output])[0],
+        )
+        table.loc[limit.output, ["limit_low", "limit_high", "chance"]] = row
+    chance = points["chance"].iloc[0]
+    if met := chance >= problem.question.confidence:
+        said = sentences.best(problem, ranked[0], table, chance) + sentences.rival(
+            problem, ranked[0], sites
+        )
+    else:
+        said = [sentences.unmet(problem, ranked[0], chance)]
     return Optimum(
-        " ".join(sentences + remarks),
+        " ".join(said + remarks),
         best=plain(region, ranked[0]) if met else None,
-        table=table,
+        table=table.rename_axis("output"),
         points=points.set_axis(by_factors(region, ranked)),
     )
 
 
-def _about_penalties(history: History, output: str, penalties: NDArray[np.bool_]) -> list[str]:
-    if not penalties.any():
-        return []
-    typical = np.median(history.values[output][penalties])
-    return [
-        f"{counted(int(penalties.sum()), 'run')} gave a value of {output} far beyond all others "
-        f"(about {typical:.3g}). That is taken for a penalty: the metamodel leaves such runs out, "
-        "and the search keeps away from them."
-    ]
+def _front(problem: Problem, found: Floats, remarks: list[str]) -> Front:
+    predictions = problem.predict(found)
+    chance = problem.chance(predictions)
+    if chance[0] < problem.question.confidence:
+        return Front(" ".join([sentences.unmet(problem, found[0], chance[0]), *remarks]))
+    sure = np.flatnonzero(chance >= problem.question.confidence)
+    found = found[sure[undominated(problem.costs(predictions)[sure])]]
+    region, columns = problem.history.region, dict[str, Floats]()
+    for name, each in _figures(problem, found).items():
+        if name in problem.question.measured:
+            columns |= dict(zip((name, f"{name}_low", f"{name}_high"), each, strict=True))
+        elif name not in region.names:
+            columns[name] = each[0]
+    table = pd.DataFrame(_standing(problem, found) | columns)
+    table = table[list(dict.fromkeys([*columns, *["chance"] * bool(problem.limits), "n_ok"]))]
+    said = " ".join(sentences.front(problem, found) + remarks)
+    return Front(said, table=table.set_axis(by_factors(region, found)))
 
 
-def _widening(problem: FittedProblem) -> dict[str, float]:
+def _figures(problem: Problem, points: Floats) -> dict[str, Floats]:
+    """For each goal and limited output, rows of `_ENDS`."""
+    confidence, found = problem.question.confidence, {}
+    for name, (mean, sd) in problem.predict(points).items():
+        found[name] = np.array([mean, *problem.supports[name].interval(mean, sd, confidence)])
+    return found
+
+
+def _standing(problem: Problem, points: Floats) -> dict[str, Floats]:
+    runs = np.append(problem.evidence.usable, 0)[problem.history.find(points)]
+    return {"chance": problem.chance(problem.predict(points)), "n_ok": runs}
+
+
+def _widening(problem: Problem, metamodels: dict[str, Kriging]) -> dict[str, float]:
     """By how much the standard errors at a chosen point are too small.
 
     Among near equals, the one that looks best tends to be flattered. So draw errors from the
     posterior, choose as if they were in the predictions, and measure the chosen point's. Student's
     quantile and the misses on left-out points then allow for error in the fit itself.
     """
-    rng = np.random.default_rng([problem.history.seed, 4])
-    rivals = problem.ranked(problem.visited)[:_RIVALS]
-    drawn, scores = {}, {}
-    for name, metamodel in problem.metamodels.items():
-        covariance = metamodel.covariance(rivals)
-        values, vectors = np.linalg.eigh(covariance)
-        errors = rng.standard_normal((_DRAWS, len(rivals))) @ (vectors * values.clip(0) ** 0.5).T
-        mean, sd = problem.predict(name, rivals)
-        drawn[name] = mean + errors, sd
-        scores[name] = abs(errors) / np.where(sd > 0, errors.std(axis=0) + 1e-300, np.inf)
-    chosen = problem.order(drawn)[:, 0]
-    tail = (1 + problem.confidence) / 2
-    freedom = max(int(problem.evidence.usable.sum()) - problem.history.region.k - 1, 1)
-    student = half_width(1.0, freedom, 1 - problem.confidence)
+    history, confidence = problem.history, problem.question.confidence
+    rng = np.random.default_rng([history.seed, 4])
+    rivals = problem.best(problem.visited, _RIVALS)
+    missed = {
+        k: normal_draws(each.covariance(rivals), _DRAWS, rng)
+        for k, each in problem.surfaces.items()
+    }
+    drawn = {k: (mean + missed[k], sd) for k, (mean, sd) in problem.predict(rivals).items()}
+    costs, shortfall = problem.costs(drawn), problem.shortfall(drawn)
+    # The ends of a front are each the best for one goal.
+    costs = costs[np.arange(_DRAWS), :, np.arange(_DRAWS) % len(problem.signs)]
+    chosen = np.lexsort((costs, shortfall))[:, 0]
+    normal = ndtri((1 + confidence) / 2)
+    freedom = max(int(problem.evidence.usable.sum()) - history.region.k - 1, 1)
+    student = half_width(1.0, freedom, 1 - confidence) / normal
     widening = {}
-    for name in problem.metamodels:
-        quantile = np.quantile(scores[name][np.arange(_DRAWS), chosen], problem.confidence)
-        fit = student / ndtri(tail) * _misfit(problem, name, rivals)
-        widening[name] = float(max(quantile / ndtri(tail), 1.0) * fit)
+    for name, metamodel in metamodels.items():
+        scores = abs(missed[name]) / (missed[name].std(axis=0) + np.finfo(float).tiny)
+        curse = np.quantile(scores[np.arange(_DRAWS), chosen], confidence) / normal
+        widening[name] = float(
+            max(curse, 1.0) * student * _misfit(history, name, metamodel, rivals)
+        )
     return widening
 
 
-def _misfit(problem: FittedProblem, output: str, rivals: Floats) -> float:
+def _misfit(history: History, output: str, metamodel: Kriging, rivals: Floats) -> float:
     """How much more the better rivals miss when left out than they should, and at least 1."""
-    history, check = problem.history, problem.metamodels[output].validate()
+    check = metamodel.validate()
     better = history.find(rivals[: max(len(rivals) // 2, _RUNNERS_UP)])
     misses = check.standardised[np.isin(history.observations(output).point[check.rows], better)]
     misses = misses[np.isfinite(misses)]
     return float(np.sqrt(max(float(misses @ misses) / max(len(misses), 1), 1.0)))
-
-
-def _ranked(problem: FittedProblem, sites: Sites) -> Floats:
-    history = problem.history
-    visited = problem.ranked(problem.visited)[:_RUNNERS_UP]
-    starts = np.vstack([visited, problem.workable(past_leaders(history))])
-    if "constraint_functions" in history.region.to_json():
-        # A reader lacks such constraints, so only points known to meet them will do.
-        best = problem.ranked(starts)[:1]
-    else:
-        starts = distinct_rows(np.vstack([starts, problem.workable(sites.pool[:4096])]))[0]
-        best = problem.leaders(sites, starts, 14, np.random.default_rng([history.seed, 3]))[:1]
-    return distinct_rows(np.vstack([best, visited]))[0]
-
-
-def _intervals(problem: FittedProblem, output: str, points: Floats) -> pd.DataFrame:
-    mean, sd = problem.predict(output, points)
-    low, high = problem.metamodels[output].support_.interval(mean, sd, problem.confidence)
-    return pd.DataFrame({"mean": mean, "low": low, "high": high})
-
-
-def _at_best(problem: FittedProblem, best: Floats) -> pd.DataFrame:
-    table = pd.concat([_intervals(problem, name, best) for name in problem.metamodels])
-    table = table.set_axis(pd.Index(list(problem.metamodels), name="output"))
-    if problem.limits:
-        table = table.assign(limit_low=-np.inf, limit_high=np.inf, chance=1.0)
-    for limit in problem.limits:
-        chance = limit.chance(*problem.predict(limit.output, best))[0]
-        table.loc[limit.output, ["limit_low", "limit_high", "chance"]] = [
-            limit.low,
-            limit.high,
-            chance,
-        ]
-    return table
-
-
-def _finding(problem: FittedProblem, table: pd.DataFrame, best: Floats, chance: float) -> str:
-    where, level = named(problem.history.region, best), percent(problem.confidence)
-    if chance < problem.confidence:
-        return (
-            f"No point is known to meet the limits with {level} probability. The nearest is "
-            f"{where}, with {100 * chance:.0f}%. Raise the budget or loosen the limits."
-        )
-    mean, low, high = table.iloc[0][["mean", "low", "high"]]
-    extreme = "lowest" if problem.sign > 0 else "highest"
-    within = " within the limits" if problem.limits else ""
-    return (
-        f"By the metamodel, the {extreme} expected {problem.output}{within} is at {where}: "
-        f"{mean:.5g}, with a {level} interval from {low:.5g} to {high:.5g}."
-    )

@@ -17,8 +17,7 @@ _FEWEST = 3  # different costs up to that quantile, without which there is no su
 _HOPELESS = 30  # such units, beyond which a run may be a penalty,
 _HUGE = 300  # if most of those runs are beyond this many
 
-CHECKS = 2
-"""The repeats that must give a penalty again. A rare disaster, which counts, seldom would."""
+_CHECKS = 2  # repeats that must give a penalty again; a rare disaster, which counts, seldom would
 
 
 def penalised(history: History, output: str, sign: int) -> NDArray[np.bool_]:
@@ -39,6 +38,13 @@ def penalised(history: History, output: str, sign: int) -> NDArray[np.bool_]:
         return none
     mixed = np.intersect1d(point[excess > _HUGE], point[usable & ~beyond])
     return none if len(mixed) else np.asarray(beyond)
+
+
+def unconfirmed(history: History, penalties: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """The points that gave a penalty, until enough repeats have shown that it is no chance."""
+    among = history.count(history.finished.point[penalties]) > 0
+    among &= history.region.feasible(history.points)
+    return np.asarray(among & ((history.asked[among] - 1).sum() < _CHECKS))
 
 
 def as_failures(history: History, runs: NDArray[np.bool_]) -> History:

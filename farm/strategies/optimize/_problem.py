@@ -1,140 +1,134 @@
-"""What the metamodels say of the goal and the limits, and the best point by them."""
+"""What the metamodels say of the goals and the limits, and the best points by them."""
 
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.special import ndtr
+from numpy.typing import NDArray
 
 from farm.common.rows import Floats, Ints, distinct_rows
-from farm.core.fitting import expected
+from farm.core.fitting import focused
 from farm.core.history import History
+from farm.core.limits import Predictions, against, read_limits
 from farm.metamodels.kriging import Kriging
+from farm.metamodels.support import Support
+from farm.strategies.optimize._pareto import Volume, cover, undominated
+from farm.strategies.optimize._penalty import penalised
+from farm.strategies.optimize._surfaces import Exact, Fitted, Surface, is_exact
 from farm.strategies.steering.evidence import Evidence
-from farm.strategies.steering.sites import Sites
 
 if TYPE_CHECKING:
     from farm.strategies.optimize._strategy import Optimize
 _CAUTION = 0.5  # standard errors added to a prediction, so that no wild guess is the answer
-_STARTS = 8
-
-Predictions = dict[str, tuple[Floats, Floats]]
-"""Each output's means and standard errors."""
+_DARING = 2.0  # standard errors by which a point may well be better than it looks
+_WORKS = 0.75  # runs must succeed this share as often as at the points that were run
 
 
-@dataclass(frozen=True)
-class Limit:
-    output: str
-    low: float = -np.inf
-    high: float = np.inf
+class Question:
+    """A strategy's goals and limits, for a history in which a run has succeeded."""
 
-    def chance(self, mean: Floats, sd: Floats) -> Floats:
-        """The probability that the expected output is within the limit."""
-        # An output that is known to be right at its limit meets it.
-        slack = 1e-9 * max(abs(end) for end in (self.low, self.high, 1e-200) if np.isfinite(end))
-        sd = np.maximum(sd, slack / 10)
-        with np.errstate(over="ignore"):
-            under = ndtr((self.high + slack - mean) / sd) if self.high < np.inf else 1.0
-            short = ndtr((self.low - slack - mean) / sd) if self.low > -np.inf else 0.0
-        return np.asarray(under - short)
+    def __init__(self, strategy: "Optimize", history: History) -> None:
+        def known(name: str | None) -> str:
+            return name if name and name in history.region.factors else history.output(name)
 
-    def excess(self, mean: Floats, sd: Floats) -> Floats:
-        """By how many standard errors the limit is missed."""
-        beyond = np.maximum(mean - self.high, self.low - mean)
-        return np.asarray(beyond / (sd + 1e-9 * abs(beyond) + np.finfo(float).tiny))
+        self.signs = {known(name): sign for name, sign in strategy.signs.items()}
+        """Each goal's name, and the sign that makes a cost of it."""
+        self.reference = None
+        """The costs beyond which a front is of no interest."""
+        if strategy.reference:
+            self.reference = np.array(strategy.reference) * list(self.signs.values())
+        self.limits, self.confidence = read_limits(strategy.limits), strategy.confidence
+        limited = [known(each.output) for each in self.limits]
+        self.names = list(dict.fromkeys([*self.signs, *limited]))
+        self.measured = [name for name in self.names if not is_exact(history, name)]
+        """Those of the names that need runs and a metamodel."""
+        self.lead = self.measured[0] if self.measured else history.output(None)
+        """The output by which a run counts as a success."""
+        self.penalties = np.zeros(len(history.ok), dtype=bool)
+        """The runs that gave a penalty for a goal."""
+        for name in self.signs.keys() & self.measured:
+            self.penalties |= penalised(history, name, self.signs[name])
 
-
-def served(strategy: "Optimize", history: History) -> list[str]:
-    """The goal's output, and then those with limits."""
-    names = [strategy.output, *(strategy.limits or ())]
-    return list(dict.fromkeys(history.output(name) for name in names))
-
-
-def fitted_points(strategy: "Optimize", history: History) -> int:
-    """The fewest points that any of the metamodels would have."""
-    if not history.values:
-        return 0
-    return min(int((history.summary(name).n > 0).sum()) for name in served(strategy, history))
+    def fitted_points(self, history: History) -> int:
+        """The fewest points that any of the metamodels would have."""
+        return min(int((history.summary(k).n > 0).sum()) for k in (self.lead, *self.measured))
 
 
-def past_leaders(history: History) -> Floats:
-    """The point that looked best at each choice. All of them meet the constraints."""
-    leaders = [note["leader"] for note in history.notes if "leader" in note]
-    return np.array(leaders, dtype=float).reshape(-1, history.region.k)
-
-
-class FittedProblem:
-    """Costs are the goal's output with the sign that makes less better."""
-
+class Problem:
     def __init__(
-        self, strategy: "Optimize", evidence: Evidence, metamodels: dict[str, Kriging]
+        self, question: Question, evidence: Evidence, metamodels: dict[str, Kriging]
     ) -> None:
-        self.evidence, self.metamodels = evidence, metamodels
-        self.history = history = evidence.history
-        self.output = history.output(strategy.output)
-        self.sign = 1 if strategy.goal == "min" else -1
-        self.limits = [Limit(name, **ends) for name, ends in (strategy.limits or {}).items()]
-        self.confidence = strategy.confidence
-        self.visited = history.points[evidence.known]
-        self.widening = dict.fromkeys(metamodels, 1.0)
+        self.question, self.evidence, self.history = question, evidence, evidence.history
+        self.signs, self.limits = question.signs, question.limits
+        self.supports = {
+            name: metamodels[name].support_ if name in metamodels else Support()
+            for name in question.names
+        }
+        self.surfaces = {name: self._surface(name, metamodels) for name in question.names}
+        self.visited = self._defined(self.history.points[evidence.known])
+        self.widening = dict.fromkeys(self.surfaces, 1.0)
         """By what each output's standard errors are multiplied."""
 
-    def predict(self, output: str, points: Floats) -> tuple[Floats, Floats]:
-        mean, sd = expected(self.history, self.metamodels[output], output, points)
-        return mean, sd * self.widening[output]
+    def predict(self, points: Floats) -> Predictions:
+        found = {name: each.predict(points) for name, each in self.surfaces.items()}
+        return {name: (mean, sd * self.widening[name]) for name, (mean, sd) in found.items()}
 
-    def chance(self, points: Floats) -> tuple[Floats, Floats]:
-        """The probability of meeting all limits, and the worst miss in standard errors."""
-        predictions = {each.output: self.predict(each.output, points) for each in self.limits}
-        return self._against_limits(predictions, (len(points),))
+    def chance(self, predictions: Predictions) -> Floats:
+        """The probability of meeting all limits."""
+        return against(self.limits, predictions, self.supports)[0]
 
-    def _against_limits(
-        self, predictions: Predictions, shape: tuple[int, ...]
-    ) -> tuple[Floats, Floats]:
-        chance, excess = np.ones(shape), np.full(shape, -np.inf)
-        for limit in self.limits:
-            mean, sd = predictions[limit.output]
-            chance *= limit.chance(mean, sd)
-            excess = np.maximum(excess, limit.excess(mean, sd))
-        return chance, excess
+    def costs(self, predictions: Predictions, caution: float | None = None) -> Floats:
+        """With the goals along the last axis. Caution would cut off the ends of a front."""
+        caution = _CAUTION * (len(self.signs) == 1) if caution is None else caution
+        pairs = ((sign, *predictions[name]) for name, sign in self.signs.items())
+        return np.stack([sign * mean + caution * sd for sign, mean, sd in pairs], axis=-1)
+
+    def shortfall(self, predictions: Predictions) -> Floats:
+        """−∞ where the limits are surely met, and elsewhere the worst miss in standard errors."""
+        chance, excess = against(self.limits, predictions, self.supports)
+        # The best point tends to lie right at a limit, so keep its whole interval inside.
+        return np.where(chance >= (1 + self.question.confidence) / 2, -np.inf, excess)
+
+    def best(self, points: Floats, count: int) -> Floats:
+        """Up to `count`: first those that surely meet the limits, then the others by nearness."""
+        predictions = self.predict(points)
+        return points[self._first(self.costs(predictions), self.shortfall(predictions), count)]
+
+    def promising(self, points: Floats, count: int) -> Floats:
+        """The same, by what the points would be if they turned out well."""
+        if len(points) <= count:
+            return points
+        predictions = self.predict(points)
+        excess = against(self.limits, predictions)[1]
+        shortfall = np.where(excess < _DARING, -np.inf, excess)
+        return points[self._first(self.costs(predictions, -_DARING), shortfall, count)]
 
     def workable(self, points: Floats) -> Floats:
         """Those of the points that are feasible, and where runs are not expected to fail."""
         points = distinct_rows(points)[0]
-        points = points[self.history.region.feasible(points)]
+        points = self._defined(points[self.history.region.feasible(points)])
         if not len(points) or not len(self.visited):
             return points
         usual = np.median(self.evidence.success(self.visited))
-        return points[self.evidence.success(points) >= 0.75 * usual]
+        return points[self.evidence.success(points) >= _WORKS * usual]
 
-    def ranked(self, points: Floats) -> Floats:
-        """First the points that surely meet the limits, by cost; then the others, by nearness."""
-        return points[self.order({name: self.predict(name, points) for name in self.metamodels})]
+    def _surface(self, name: str, metamodels: dict[str, Kriging]) -> Surface:
+        if name not in metamodels:
+            return Exact(self.history, name)
+        compared = [name] == list(self.signs) or self.history.common_random_numbers
+        found = focused(self.history, metamodels[name], name) if compared else None
+        return found or Fitted(self.history, name, metamodels[name])
 
-    def order(self, predictions: Predictions) -> Ints:
-        """The same order, along the predictions' last axis."""
-        mean, sd = predictions[self.output]
-        chance, excess = self._against_limits(predictions, mean.shape)
-        # The best point tends to lie right at a limit, so keep its whole interval inside.
-        shortfall = np.where(chance >= (1 + self.confidence) / 2, -np.inf, excess)
-        return np.asarray(np.lexsort((self.sign * mean + _CAUTION * sd, shortfall)))
+    def _defined(self, points: Floats) -> Floats:
+        keep: NDArray[np.bool_] = np.ones(len(points), dtype=bool)
+        for each in self.surfaces.values() if len(points) else ():
+            if isinstance(each, Exact):
+                keep &= np.isfinite(each.mean(points))
+        return points[keep]
 
-    def leaders(
-        self, sites: Sites, starts: Floats, rounds: int, rng: np.random.Generator
-    ) -> Floats:
-        """The best few points, by a random search in ever smaller steps from the best `starts`."""
-        best = self.ranked(starts)[:_STARTS]
-        for step in np.geomspace(0.1, 0.1 / 1.6**rounds, rounds):
-            moved = self.workable(nearby(sites, best.repeat(24, axis=0), step, rng))
-            best = self.ranked(distinct_rows(np.vstack([best, moved]))[0])[:_STARTS]
-        return best
-
-
-def nearby(sites: Sites, points: Floats, step: float, rng: np.random.Generator) -> Floats:
-    """Each point with some factors moved by about `step`, and now and then one drawn afresh."""
-    k = points.shape[1]
-    moves = rng.random(points.shape) < rng.uniform(1 / k, 1, (len(points), 1))
-    moved = np.where(moves, sites.around(points, step, rng), points)
-    # No small step changes a factor with few levels.
-    fresh = sites.pool[rng.integers(len(sites.pool), size=len(points))]
-    return sites.drawn_in(np.where(rng.random(points.shape) < 0.25 / k, fresh, moved))
+    def _first(self, costs: Floats, shortfall: Floats, count: int) -> Ints:
+        """Of several goals, only the front counts, and is spread out."""
+        if costs.shape[1] == 1 or not len(sure := np.flatnonzero(shortfall == -np.inf)):
+            return np.asarray(np.lexsort((costs[:, 0], shortfall))[:count])
+        front = sure[undominated(costs[sure])]
+        worth = Volume(costs[front], self.question.reference).worth(costs[front])
+        return np.asarray(front[cover(worth, count)])

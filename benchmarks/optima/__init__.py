@@ -1,0 +1,1 @@
+"""`Optimize` beside other optimisers."""
