@@ -90,7 +90,7 @@ def border(
     Examples
     --------
     >>> runs = {"x": [0, 1, 2, 3, 4, 5], "y": [0, 2, 4, 6, 8, 10]}
-    >>> border(runs, {"y": (5, None)}).table["least"].round().tolist()
+    >>> border(runs, {"y": (5, None)}).table["least"].tolist()
     [3.0]
     """
     judge = judge_of(result, limits, confidence)

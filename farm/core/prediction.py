@@ -98,17 +98,20 @@ def predict_quantiles(
     """Those of one run, with a warning. Without a metamodel, no factor varies."""
     from farm.core.quantiles import run_quantiles
 
-    y, warning = history.observations(output).value, None
+    (_, replicate, y), warning = history.observations(output), None
     if metamodel:
         found = run_quantiles(history, output, metamodel)(points, shares)
     else:
         found = np.tile(np.quantile(y, shares, method="inverted_cdf"), (len(points), 1))
     rarest = shares[np.abs(shares - 0.5).argmax()]
     needed = round(_BEYOND / min(rarest, 1 - rarest))
-    if len(y) < needed and not (metamodel and metamodel.deterministic_):
+    # Runs on one random stream have the same luck, so they count as one.
+    shared = history.common_random_numbers
+    count, what = (len(np.unique(replicate)), "random stream") if shared else (len(y), "run")
+    if count < needed and not (metamodel and metamodel.deterministic_):
         warning = (
-            f"{counted(len(y), 'run')} cannot show the {rarest:g} quantile, which may lie much "
-            f"further out. It takes {needed:,} runs or more."
+            f"{counted(count, what)} cannot show the {rarest:g} quantile, which may lie much "
+            f"further out. It takes {needed:,} or more."
         )
     return found, warning
 

@@ -32,9 +32,27 @@ def border(
 ) -> go.Figure:
     """A map of where the limits are surely met, surely missed and undecided, with the border.
 
-    `limits` are by default the strategy's. `factors` are by default the one that is tabled and the
-    other that matters most. Others are held at their middle, or `at`. With one factor, the chance
-    of meeting the limits is drawn along it.
+    With one factor, the chance of meeting the limits is drawn along it.
+
+    Parameters
+    ----------
+    limits
+        By default, the strategy's.
+    factors
+        The two to draw. By default, the one that is tabled and the other that matters most.
+    at
+        Where to hold the others; by default at their middle.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+
+    Examples
+    --------
+    >>> import farm
+    >>> result = farm.from_table({"x": [0, 1, 2, 3, 4, 5], "y": [0, 2, 4, 6, 8, 10]}, "y")
+    >>> border(result, {"y": (5, None)}).layout.title.text
+    'Where y ≥ 5'
     """
     strategy, region = result.strategy, result.history.region
     given = getattr(strategy, "limits", None) if limits is None else limits

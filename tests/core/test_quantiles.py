@@ -78,6 +78,9 @@ def test_what_cannot_be_answered_is_said():
     design = farm.Fixed("factorial", replicates=20)
     result = drive(lambda rng: {"share": rng.random(), "path": rng.random(3)}, {}, design)
     median = result.predict({}, quantiles=[0.5])["share_quantile"]
+    paired = drive(lambda rng: rng.random(), {}, design, common_random_numbers=True)
+    with pytest.warns(UserWarning, match="20 random streams cannot show"):
+        paired.predict({}, quantiles=[0.99])
     assert median.item() == np.sort(result.runs["share"])[9]
     with pytest.raises(farm.InputError, match="is a series"):
         result.predict({}, "path", quantiles=[0.5])

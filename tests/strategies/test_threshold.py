@@ -120,6 +120,13 @@ def test_a_single_point_is_judged_by_its_runs():
     assert chance == pytest.approx(stats.norm.sf(0.9, y.mean(), stats.sem(y)))
 
 
+def test_an_exact_run_right_at_the_limit_meets_it():
+    result = drive(lambda n: n**2, {"n": list(range(9))}, farm.Fixed("factorial", replicates=2))
+    for limits in ({"y": (25, None)}, {"y": (None, 25)}):
+        assert analysis.meets(result, {"n": 5}, limits)["verdict"][0] == "yes"
+    assert analysis.border(result, {"y": (25, None)}).rule == "n ≥ 5"
+
+
 def test_where_runs_fail_nothing_is_surely_in():
     def model(a, b):
         return np.nan if a > 0.7 else a + b

@@ -47,8 +47,8 @@ class Border(Conclusion):
     """The same in words."""
     along: str | None = None
     caption: ClassVar[str] = (
-        "Least and most are the best estimates. From “surely from” to “surely to” are the ends of "
-        "what is surely in, and beyond the “possibly” ends all is surely out. A blank means none."
+        "The least and the most are best estimates. The “surely” ends are safe, and beyond the "
+        "“possibly” ends the limits are surely missed. A blank means that there is no such value."
     )
 
     @property

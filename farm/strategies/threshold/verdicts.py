@@ -56,9 +56,18 @@ class Judge:
         if not len(points):
             return dict.fromkeys(self.outputs, (np.empty(0), np.empty(0)))
         if self.region.k:
-            return {k: expected(history, each, k, points) for k, each in self.metamodels.items()}
+            return {name: self._expected(name, points) for name in self.outputs}
         found = {k: predict_constant(history, k, len(points), None).columns for k in self.outputs}
         return {name: (each[""], each["_sd"]) for name, each in found.items()}
+
+    def _expected(self, output: str, points: Floats) -> tuple[Floats, Floats]:
+        """An exact run speaks for its own point, where it may lie right at the limit."""
+        history, metamodel = self.history, self.metamodels[output]
+        mean, sd = expected(history, metamodel, output, points)
+        if metamodel.deterministic_:
+            run = np.append(history.summary(output).mean, np.nan)[history.find(points)]
+            return np.where(np.isnan(run), mean, run), np.where(np.isnan(run), sd, 0.0)
+        return mean, sd
 
     def of(self, points: Floats, predictions: Predictions) -> Verdicts:
         chance, excess = against(self.limits, predictions, self.supports)
