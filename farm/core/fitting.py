@@ -33,8 +33,7 @@ def expected(
     history: History, metamodel: "Kriging", output: str, points: Floats
 ) -> tuple[Floats, Floats]:
     """A fitted metamodel's means, and standard errors that allow for shared streams."""
-    blocked = history.common_random_numbers and is_blocked(history, output)
-    if blocked and (knowing := focused(history, metamodel, output)):
+    if is_blocked(history, output) and (knowing := focused(history, metamodel, output)):
         return knowing.predict(points)
     mean, sd = metamodel.predict(points, return_std=True)
     if share := shared_noise(history, metamodel, output):
@@ -58,6 +57,8 @@ def focused(history: History, metamodel: "Kriging", output: str) -> "Focused | N
 
 def is_blocked(history: History, output: str) -> bool:
     """Whether common random numbers join the points only in small blocks, as a search's do."""
+    if not history.common_random_numbers:
+        return False
     widest = np.unique(history.streams(output)[0], return_counts=True)[1].max(initial=0)
     return bool(2 * widest < np.count_nonzero(history.summary(output).n))
 

@@ -41,3 +41,17 @@ def test_a_retry_replaces_its_own_run_even_if_that_was_planned_twice(ledger):
     assert history.finished.choice.tolist() == [0, 0, 1, 1, 2]
     assert history.values["y"].tolist() == [1, 1, 7, 1, 4]
     assert (ledger.pending, ledger.messages()) == (0, {})
+
+
+def test_the_rows_of_a_block_share_fresh_replicates_under_common_random_numbers():
+    experiment = Experiment(
+        designs.Region({"x": (0, 1)}), {"kind": "a"}, common_random_numbers=True
+    )
+    ledger = Ledger(experiment)
+    ledger.begin(experiment)
+    ledger.add(farm.Proposal(POINT, 2))
+    points, blocks = np.array([[0.1], [0.5], [0.1], [0.9]]), np.array([0, 0, 1, 1])
+    runs = ledger.identify(ledger.add(farm.Proposal(points, np.array([2, 2, 1, 1]), blocks=blocks)))
+    found = zip(ledger.points["values"][runs.point, 0], runs.replicate, strict=True)
+    assert sorted(found) == [(0.1, 2), (0.1, 3), (0.1, 4), (0.5, 2), (0.5, 3), (0.9, 4)]
+    assert ledger.identify(ledger.add(farm.Proposal(points[:1], 3))).replicate.tolist() == [0, 1, 5]

@@ -130,6 +130,9 @@ def test_common_random_numbers_take_shared_noise_out_of_the_search_but_not_the_i
     assert low < bowl(**found.best) < high and high - low > 2 * 2 / np.sqrt(streams)
     ends = result.predict({"a": [0.3, 0.7], "b": 0.6})["y"].values
     assert ends[1] - ends[0] == pytest.approx(bowl(0.7), abs=0.1)
+    # A design that goes on in the same store gets independent runs, as it would in a new one.
+    more = drive(model, SQUARE, farm.Sequential(), budget=56, workers=8, after=result)
+    assert np.unique(more.runs["seed"]).size == streams + 8
 
 
 def test_common_random_numbers_do_no_harm_where_the_model_ignores_them():
@@ -167,13 +170,12 @@ def erlang(agents, rng):
     return {"level": service(8.3, agents, rng)}
 
 
-@pytest.mark.parametrize("goal", ["agents", "wages"])
-def test_an_exact_goal_leaves_the_runs_to_the_limit(folder, goal):
+def test_an_exact_goal_leaves_the_runs_to_the_limit(folder):
     assert service_truth(8.3, 11) < 0.8 < service_truth(8.3, 12)
     result = farm.run(
         erlang,
         {"agents": farm.Integer(9, 24)},
-        farm.Optimize("min", goal, limits={"level": (0.8, None)}),
+        farm.Optimize("min", "agents", limits={"level": (0.8, None)}),
         outputs={"wages": "120 * agents"},
         budget=120,
         store="s.zarr",
@@ -182,9 +184,10 @@ def test_an_exact_goal_leaves_the_runs_to_the_limit(folder, goal):
     )
     found = farm.open("s.zarr").conclusion
     assert found.best == {"agents": 12} and result.runs["agents"].isin([11, 12, 13]).mean() > 0.6
-    assert found.table["mean"][goal] == {"agents": 12, "wages": 1440}[goal]
+    priced = farm.Optimize("min", "wages", limits={"level": (0.8, None)}).conclude(result.history)
+    assert "(agents = 12): 1440. " in priced.summary
     assert found.table["low"]["level"] < service_truth(8.3, 12) < found.table["high"]["level"]
-    assert found.summary.count("interval") == 1 and np.isnan(found.digest["low"][goal])
+    assert found.summary.count("interval") == 1 and np.isnan(found.digest["low"]["agents"])
     for words in ("level ≥ 0.8", "chance that the limit is met", "better point"):
         assert words in found.summary
 

@@ -60,9 +60,7 @@ def conclude(strategy: "Optimize", history: History) -> Optimum | Front:
     kind = Optimum if len(strategy.signs) == 1 else Front
     early = "There is no best point yet: " if kind is Optimum else "There is no front yet: "
     if not history.values:
-        return kind(
-            " ".join([f"{early}runs have succeeded at 0 points.", *failures(history, None)])
-        )
+        return kind(" ".join([f"{early}no run has given a number.", *failures(history, None)]))
     question = Question(strategy, history)
     remarks = failures(history, question.lead) + sentences.penalties(history, question.penalties)
     history = as_failures(history, question.penalties)
@@ -85,11 +83,9 @@ def conclude(strategy: "Optimize", history: History) -> Optimum | Front:
     warnings = {name: each.validate().warning for name, each in metamodels.items() if unseen}
     remarks[:0] = [f"Warning about {name}: {text}" for name, text in warnings.items() if text]
     found = Search(problem, sites, np.random.default_rng([history.seed, 3])).answer()
-    return (
-        _optimum(problem, found, sites, remarks)
-        if kind is Optimum
-        else _front(problem, found, remarks)
-    )
+    if kind is Front:
+        return _front(problem, found, remarks)
+    return _optimum(problem, found, sites, remarks)
 
 
 def _optimum(problem: Problem, found: Floats, sites: Sites, remarks: list[str]) -> Optimum:
@@ -102,17 +98,13 @@ def _optimum(problem: Problem, found: Floats, sites: Sites, remarks: list[str]) 
         table = table.assign(limit_low=-np.inf, limit_high=np.inf, chance=1.0)
     predictions = problem.predict(ranked[:1])
     for limit in problem.limits:
-        row = (
-            limit.low,
-            limit.high,
-            limit.chance(*predictions[limit.output], problem.supports[limit.output])[0],
-        )
-        table.loc[limit.output, ["limit_low", "limit_high", "chance"]] = row
+        name = limit.output
+        own = limit.chance(*predictions[name], problem.supports[name])[0]
+        table.loc[name, ["limit_low", "limit_high", "chance"]] = [limit.low, limit.high, own]
     chance = points["chance"].iloc[0]
     if met := chance >= problem.question.confidence:
-        said = sentences.best(problem, ranked[0], table, chance) + sentences.rival(
-            problem, ranked[0], sites
-        )
+        said = sentences.best(problem, ranked[0], table, chance)
+        said += sentences.rival(problem, ranked[0], sites)
     else:
         said = [sentences.unmet(problem, ranked[0], chance)]
     return Optimum(
@@ -181,9 +173,8 @@ def _widening(problem: Problem, metamodels: dict[str, Kriging]) -> dict[str, flo
     for name, metamodel in metamodels.items():
         scores = abs(missed[name]) / (missed[name].std(axis=0) + np.finfo(float).tiny)
         curse = np.quantile(scores[np.arange(_DRAWS), chosen], confidence) / normal
-        widening[name] = float(
-            max(curse, 1.0) * student * _misfit(history, name, metamodel, rivals)
-        )
+        misfit = _misfit(history, name, metamodel, rivals)
+        widening[name] = float(max(curse, 1.0) * student * misfit)
     return widening
 
 

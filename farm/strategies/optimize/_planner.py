@@ -117,10 +117,8 @@ class OptimizePlanner:
         waiting = problem.workable(history.points[pending > 0][-_MOST_WAITING:])
         points = distinct_rows(np.vstack([points, waiting]))[0]
         gain = Gain(problem, points, rng)
-        for row, runs in zip(
-            find_rows(points, waiting), pending[history.find(waiting)], strict=True
-        ):
-            gain.add_alone(int(row), runs)
+        for row, point in zip(find_rows(points, waiting), history.find(waiting), strict=True):
+            gain.add_alone(int(row), pending[point])
         repeatable = np.append(evidence.repeatable, True)[history.find(points)] & noisy
         weight = ((history.asked_at(points) == 0) | repeatable) * evidence.success(points)
         weight /= evidence.cost(points)
@@ -133,21 +131,15 @@ class OptimizePlanner:
                 gain.add_alone(row, each)
                 blocks.append([row])
                 weight[row] = 0.0
-        blocks += _blocks(
-            gain,
-            weight * gain.plausible,
-            picks - len(blocks),
-            each,
-            self._block if noisy else 1,
-            noisy,
-        )
+        weight, largest = weight * gain.plausible, self._block if noisy else 1
+        blocks += _blocks(gain, weight, picks - len(blocks), each, largest, again=noisy)
         labels = np.repeat(np.arange(len(blocks)), list(map(len, blocks)))
         rows = [row for block in blocks for row in block]
         return Proposal(points[rows], each, blocks=labels) if rows else None
 
 
 def _blocks(
-    gain: Gain, weight: Floats, picks: int, each: int, largest: int, again: bool
+    gain: Gain, weight: Floats, picks: int, each: int, largest: int, *, again: bool
 ) -> list[list[int]]:
     """About `picks` candidates of most weighted gain, in blocks that share random numbers.
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farm.common.rows import Floats, Ints
+from farm.core.fitting import is_blocked
 from farm.core.history import History
 from farm.core.success import SuccessMap
 from farm.stats.sample import Summary
@@ -49,6 +50,11 @@ class Evidence:
             (np.sqrt(summary.variance) > _ROUNDING * abs(summary.mean)).any()
             for summary in self.summaries.values()
         )
+
+    @cached_property
+    def blocked(self) -> bool:
+        """Whether the runs share random numbers, but only in small blocks."""
+        return any(is_blocked(self.history, name) for name in list(self.summaries)[:1])
 
     @property
     def repeats(self) -> int:

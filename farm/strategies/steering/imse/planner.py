@@ -71,6 +71,14 @@ class ImsePlanner(ABC):
 
     def choose(self, history: History, wanted: int) -> Proposal | Stop | None:
         evidence = Evidence(history, self._outputs)
+        answer = self._choose(evidence, wanted)
+        if isinstance(answer, Proposal) and evidence.blocked:
+            # Where a search has left its small blocks, each further point gets fresh seeds.
+            return replace(answer, blocks=np.arange(len(answer.points)))
+        return answer
+
+    def _choose(self, evidence: Evidence, wanted: int) -> Proposal | Stop | None:
+        history = evidence.history
         # Each choice adds a share of the runs, so that their number grows as a logarithm.
         share = min(0.15 if evidence.noisy else 0.1, 0.4 / (self._lag or 1))
         size = max(wanted, int(share * history.planned), 1)
@@ -113,7 +121,8 @@ class ImsePlanner(ABC):
         """
         history = evidence.history
         ratio = history.ratios.keys() & set(self._outputs or history.ratios)
-        if not (ratio or (history.common_random_numbers and evidence.noisy)):
+        shared = history.common_random_numbers and evidence.noisy and not evidence.blocked
+        if not (ratio or shared):
             return 1
         runs = max(history.budget or 100 * self._pilot, history.planned)
         return max(int(min(2 * np.sqrt(runs), runs / (3 * self._pilot))), 1)
