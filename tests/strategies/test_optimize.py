@@ -31,6 +31,16 @@ def test_finds_the_higher_of_two_peaks_of_a_deterministic_model():
     assert result.points.sizes["point"] >= 14
 
 
+def test_on_a_rough_deterministic_surface_the_answer_is_a_run_and_no_guess():
+    def model(a, b):
+        return bowl(a, b) + (37 * a % 1 + 41 * b % 1) / 2
+
+    result = drive(model, SQUARE, farm.Optimize(), budget=72, workers=12)
+    found = result.conclusion
+    assert result.metamodel().deterministic_ and "interval" not in found.summary
+    assert model(**found.best) == result.runs["y"].min() == pytest.approx(found.table["mean"]["y"])
+
+
 def test_reports_the_metamodels_best_and_not_the_luckiest_run():
     settings = {"workers": 4, "arrival": 1, "restart_every": 9, "common_random_numbers": False}
     result = drive(noisy, SQUARE, farm.Optimize(pilot=20), budget=40, **settings)

@@ -28,6 +28,7 @@ from farm.strategies.steering.sites import Sites
 if TYPE_CHECKING:
     from farm.strategies.optimize._strategy import Optimize
 _RUNNERS_UP = 10
+_NEAR_BEST = 5  # runs that show how well the metamodel predicts around the best point
 _RIVALS = 128  # the best points that were run, among which the winner's curse is measured
 _DRAWS = 4000
 _ENDS = "mean", "low", "high"
@@ -85,12 +86,29 @@ def conclude(strategy: "Optimize", history: History) -> Optimum | Front:
     found = Search(problem, sites, np.random.default_rng([history.seed, 3])).answer()
     if kind is Front:
         return _front(problem, found, remarks)
-    return _optimum(problem, found, sites, remarks)
+    return _optimum(problem, _believed(problem, metamodels, found[:1]), sites, remarks)
+
+
+def _believed(problem: Problem, metamodels: dict[str, Kriging], found: Floats) -> Floats:
+    """The metamodel's best point, or the best run of a deterministic goal if that is as good.
+
+    Such a run is certain, while on a rough surface a small step from it may lose much. So the step
+    must promise more than the metamodel usually misses by at the best runs, when they are left out.
+    """
+    ((goal, sign),), history = problem.signs.items(), problem.history
+    if goal not in metamodels or not metamodels[goal].deterministic_:
+        return found
+    runs, check = problem.best(problem.visited, _NEAR_BEST), metamodels[goal].validate()
+    predictions = problem.predict(np.vstack([found, runs[:1]]))
+    (new, old), shortfall = sign * predictions[goal][0], problem.shortfall(predictions)
+    near = np.isin(history.observations(goal).point[check.rows], history.find(runs))
+    doubtful = old - new < np.median(abs(check.residuals[near]))
+    return runs[:1] if doubtful and shortfall[1] == -np.inf else found
 
 
 def _optimum(problem: Problem, found: Floats, sites: Sites, remarks: list[str]) -> Optimum:
     region, (goal,) = problem.history.region, problem.signs
-    ranked = distinct_rows(np.vstack([found[:1], problem.best(problem.visited, _RUNNERS_UP)]))[0]
+    ranked = distinct_rows(np.vstack([found, problem.best(problem.visited, _RUNNERS_UP)]))[0]
     figures = _figures(problem, ranked)
     points = pd.DataFrame(dict(zip(_ENDS, figures[goal], strict=True)) | _standing(problem, ranked))
     table = pd.DataFrame([each[:, 0] for each in figures.values()], list(figures), _ENDS)
