@@ -61,7 +61,7 @@ def pyabc(book, _, runs):
         return
     rows = [["Task", "Our distance", "pyABC's runs", "Over ours", "Never as near"]]
     for task in [SIR] * HAS_DATA + [peer.TOLL]:
-        found = book(peer.beside_pyabc, task, runs, seeds=min(book.seeds, 5))
+        found = book(peer.beside_pyabc, task, runs, seeds=min(book.seeds, 3))
         ratio = np.exp(np.log(found["runs"] / runs).mean())
         listed = ", ".join(f"{each:.3f}" for each in found["ours"])
         theirs = "; ".join(f"{each:,}" for each in found["runs"])

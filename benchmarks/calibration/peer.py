@@ -11,8 +11,8 @@ import designs
 from benchmarks.calibration.simulators import OUTBREAK, SIR, Task, outbreak
 from benchmarks.calibration.studies import calibrated, drawn, reference
 
-POPULATION, MOST_RUNS = 100, 20_000
-_DRAWS = 2000
+POPULATION, MOST_RUNS = 100, 10_000
+_DRAWS = 1000
 
 
 def toll(beta, recovery, rng, size=None):
@@ -33,10 +33,10 @@ def case(task, number):
     seen = (drawn(task, seed)[1] for seed in range(100))
     observed = [each for each in seen if each["all"] > 100][number]
     rng, region = np.random.default_rng(number), designs.Region(task.factors)
-    points = region.scale(rng.random((1_000_000, region.k)))
+    points = region.scale(rng.random((500_000, region.k)))
     runs = toll(*points.T, rng, len(points))
     distance = sum((np.sqrt(runs[name]) - np.sqrt(observed[name])) ** 2 for name in observed)
-    return observed, points[np.argsort(distance)[:500]]
+    return observed, points[np.argsort(distance)[:400]]
 
 
 def energy(truth, draws, weights=None):
@@ -51,8 +51,8 @@ def energy(truth, draws, weights=None):
     return float(2 * cdist(a, b).mean(axis=0) @ w - within)
 
 
-def by_pyabc(task, observed, truth, seed, target):
-    """The runs so far and the distance, after each generation until one reaches `target`."""
+def by_pyabc(task, observed, truth, seed):
+    """The runs so far and the distance, after each generation."""
     import pyabc
 
     logging.getLogger("ABC").setLevel(logging.ERROR)
@@ -73,20 +73,20 @@ def by_pyabc(task, observed, truth, seed, target):
         population_size=POPULATION,
         sampler=pyabc.SingleCoreSampler(),
     )
-    course = []
     with tempfile.TemporaryDirectory() as folder:
         abc.new(f"sqlite:///{folder}/abc.db", roots(observed))
-        while not course or (course[-1][0] < MOST_RUNS and course[-1][1] > target):
-            history = abc.run(max_nr_populations=1)
-            points, weights = history.get_distribution()
-            distance = energy(truth, points[names].to_numpy(), weights)
-            course.append((int(history.total_nr_simulations), distance))
-    return course
+        history = abc.run(max_total_nr_simulations=MOST_RUNS)
+        runs = history.get_all_populations()["samples"].cumsum().tolist()[1:]
+        found = (history.get_distribution(t=t) for t in range(len(runs)))
+        distances = [energy(truth, points[names].to_numpy(), weights) for points, weights in found]
+    return list(zip(runs, distances, strict=True))
 
 
 def beside_pyabc(task, number, runs):
     observed, truth = case(task, number)
     samples = calibrated(task, observed, number, runs, _DRAWS).conclusion.samples
     ours = energy(truth, samples.to_numpy())
-    theirs, reached = by_pyabc(task, observed, truth, number, ours)[-1]
-    return {"ours": ours, "theirs": reached, "runs": theirs}
+    course = by_pyabc(task, observed, truth, number)
+    # If pyABC never gets as near, its runs so far are a lower bound.
+    needed, reached = next((each for each in course if each[1] <= ours), course[-1])
+    return {"ours": ours, "theirs": reached, "runs": needed}

@@ -223,6 +223,7 @@ def shapes():
         ({"plain": {"0.5": 6}}, [6], [1.5]),
         ({"dated": pd.Series([7, 8], DAYS[2:])}, [7, 8], [3, 4]),
         ({"dated": {"31.01.2030": 6}}, [6], [2]),
+        ({"dated": {"1 Feb 2030": 7}}, [7], [3]),
         ({"dated": pd.Series([5, 6])}, [5, 6], [1, 2]),
         ({"ages": {"old": 6}}, [6], [2]),
         ({"grid": pd.DataFrame({"m": [8]}, [10])}, [8], [4]),
@@ -264,6 +265,13 @@ def test_each_observed_value_meets_the_models_own(observed, values, model):
 def test_a_bad_observation_is_refused_with_its_cause(observed, error, message):
     with pytest.raises(farm.InputError, match=message):
         farm.Calibrate(observed, error).planner(shapes())
+
+
+def test_a_column_of_remarks_and_a_row_without_values_are_left_out(folder):
+    (folder / "seen.csv").write_text("week,ill,note\n1,4,late\n2,,\n3,9,\n")
+    with pytest.warns(UserWarning, match="note has no numbers"):
+        observed = farm.Calibrate("seen.csv").observed
+    assert observed == {"ill": {"values": [4, 9], "at": [1, 3], "along": "week"}}
 
 
 def test_the_file_the_samples_and_the_report(folder, command):

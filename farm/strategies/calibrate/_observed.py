@@ -18,11 +18,13 @@ import pandas as pd
 from pydantic import Field
 
 from farm.common.settings import Number, check_keys, checked
+from farm.common.text import listed
 from farm.core.names import is_clock
 from farm.errors import InputError, suggest
 
 _PERIODS = ("period", "second", "minute", "hour", "week", "month", "year")
 _DATE = re.compile(r"\d{1,4}([-./])\d\d?\1\d{1,4}([ T].*)?")
+_SPELT = re.compile(r"(\d\d?\W+[A-Za-z]{3,9}|[A-Za-z]{3,9}\W+\d\d?)\W+\d{4}")  # 3 Feb 2030
 _ERRORS = {
     "absolute": Annotated[Number, Field(ge=0)],
     "relative": Annotated[Number, Field(ge=0)],
@@ -92,6 +94,7 @@ def _share(where: str, given: Any) -> Any:
 
 def _read(path: Any, only: str | None, time: str | None, reading: Mapping[str, Any]) -> Any:
     from farm.files.tables import OpenTable
+    from farm.files.text import warn
 
     table = OpenTable(path, [name for name in (only, time) if name], **reading)
     names = [name for name in table.names if name and name != only]
@@ -101,6 +104,12 @@ def _read(path: Any, only: str | None, time: str | None, reading: Mapping[str, A
     else:
         numeric = [name for name in names if name != time and table.has_numbers(name)]
         frame = table.read(None, numeric=numeric, quiet=True)
+        if words := [name for name in frame if name not in (*numeric, time)]:
+            warn(
+                f"{path}: {listed(words)} has no numbers, and is left out. If it holds the dates "
+                "or labels of the rows, name it with time."
+            )
+        frame = frame.drop(columns=words)
     return _columns(frame, time, str(path))
 
 
@@ -116,7 +125,7 @@ def _columns(frame: pd.DataFrame, time: str | None, where: str) -> dict[str, Any
     if not frame.columns.is_unique:
         raise InputError(f"{where} has two columns of one name. Rename one.")
     if (time := time or _time_among(list(frame))) in frame and frame.shape[1] > 1:
-        frame = frame.dropna(how="all").set_index(time)
+        frame = frame.set_index(time).dropna(how="all")
     elif frame.index.name is None and frame.index.equals(pd.RangeIndex(len(frame))):
         return {name: each.tolist() for name, each in frame.items() if each.notna().any()}  # type: ignore[misc]
     return {name: each for name, each in frame.items() if each.notna().any()}  # type: ignore[misc]
@@ -172,12 +181,15 @@ def _stamps(where: str, axis: Any) -> list[Any]:
     index = axis.to_timestamp() if isinstance(axis, pd.PeriodIndex) else pd.Index(list(axis))
     if isinstance(index, pd.MultiIndex):
         raise InputError(f"{where} has an index of several levels. Unstack it, or use xarray.")
-    if index.hasnans:
+    if index.hasnans or index.isin([np.inf, -np.inf]).any():
         raise InputError(f"{where} has a value with no time stamp. Add it, or delete the row.")
     if all(isinstance(each, str) and re.fullmatch(r"-?\d+(\.\d+)?", each) for each in index):
         index = pd.Index(pd.to_numeric(index))  # The keys of a TOML table are text.
     elif all(isinstance(each, str) and _DATE.fullmatch(each) for each in index):
         index = _dates(where, index)
+    elif all(isinstance(each, str) and _SPELT.fullmatch(each) for each in index):
+        read = pd.to_datetime(index, format="mixed", errors="coerce")
+        index = index if read.hasnans else read
     elif all(isinstance(each, datetime.date) for each in index):
         index = pd.DatetimeIndex(pd.to_datetime(index, utc=True)).tz_localize(None)
     if not index.is_unique:
