@@ -184,7 +184,8 @@ def _view(result: Result, column: int, after: Floats, before: Floats) -> dict[st
     least, most = np.nanquantile(even(before[:, column]), [0, 1])
     if not 0 < 6 * (high - low) < most - least:
         return {}
-    return {"range": [low - (high - low), high + (high - low)]}
+    # The whole range's round ticks may all lie outside the view.
+    return {"range": [2 * low - high, 2 * high - low], "tickvals": None, "ticktext": None}
 
 
 def _calibration(result: Result) -> Calibration:

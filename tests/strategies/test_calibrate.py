@@ -190,8 +190,8 @@ def test_exact_data_of_a_deterministic_model_give_its_factors():
 
 def test_common_random_numbers_do_not_hide_the_noise():
     model = lambda x, rng: x + rng.normal()  # noqa: E731
-    result = calibrated(model, {"x": (-9, 9)}, {"y": 0}, budget=150, common_random_numbers=True)
-    assert 0.6 < result.conclusion.samples["x"].std() < 1.6
+    result = calibrated(model, {"x": (-9, 9)}, {"y": 0}, budget=80, common_random_numbers=True)
+    assert result.conclusion.samples["x"].std() == pytest.approx(1, abs=0.25)
     design = drive(model, {"x": (-9, 9)}, farm.Fixed("lhs", 30), common_random_numbers=True)
     assert "share 1 random stream" in farm.Calibrate({"y": 0}).conclude(design.history).summary
 

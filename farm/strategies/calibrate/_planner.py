@@ -17,8 +17,6 @@ from farm.strategies.steering.sites import Sites, generator
 if TYPE_CHECKING:
     from farm.strategies.calibrate._strategy import Calibrate
 
-STREAMS = 12
-"""Under common random numbers, the replicates that a point needs to show the noise."""
 _SHARE = 0.25  # of the runs so far, that a choice adds, so that choices stay few
 _DOUBTING = 0.15  # of the runs, that go where an earlier wave is unsure, in case the last is astray
 _PARTICLES, _CANDIDATES = 256, 3  # at the least; and for each run that is chosen
@@ -28,9 +26,8 @@ _MOST_PICKS = 100  # among more runs than this, choosing gains nothing over draw
 class CalibrationPlanner:
     def __init__(self, strategy: "Calibrate", history: History) -> None:
         self._strategy, self._sites = strategy, Sites(history)
-        self._each = STREAMS if history.common_random_numbers else 1
         k = history.region.k
-        usual = np.clip((history.budget or 100 * k) // (5 * self._each), 2 * k + 6, 20 * k + 20)
+        usual = np.clip((history.budget or 100 * k) // 5, 2 * k + 6, 20 * k + 20)
         self._pilot = int(min(strategy.pilot or usual, self._sites.size))
         if history.names:
             Waves(strategy, history, fit=False)
@@ -41,17 +38,17 @@ class CalibrationPlanner:
         if not history.notes and tried < self._pilot:
             points = groundwork.hypercube(Evidence(history, []), self._pilot - tried)
             if len(points := sites.new(history, points)):
-                return Proposal(points, self._each)
-        size = -(-max(wanted, int(_SHARE * history.planned)) // self._each)
+                return _independent(points)
+        size = max(wanted, int(_SHARE * history.planned))
         if history.budget:
-            size = min(size, -(-(history.budget - history.planned) // self._each))
+            size = min(size, history.budget - history.planned)
         ready = 3 * tried >= 2 * self._pilot
         waves = Waves(self._strategy, history, fit=ready)
         rng = generator(history)
         if not waves.waves:
-            size = size if ready else -(-wanted // self._each)
+            size = size if ready else wanted
             points = sites.unused(history, size)
-            return Proposal(points if len(points) else sites.block(size, rng)[:size], self._each)
+            return _independent(points if len(points) else sites.block(size, rng)[:size])
         doubting = int(_DOUBTING * size + rng.random()) if len(waves.waves) > 1 else 0
         shares = {len(waves.waves) - 1: size - doubting}
         if doubting:
@@ -59,8 +56,7 @@ class CalibrationPlanner:
         chosen = [
             self._runs(waves, wave, count, history, rng) for wave, count in shares.items() if count
         ]
-        points, place = distinct_rows(np.vstack(chosen))
-        return Proposal(points, self._each * np.bincount(place))
+        return _independent(np.vstack(chosen))
 
     def _runs(
         self, waves: Waves, wave: int, count: int, history: History, rng: np.random.Generator
@@ -75,6 +71,12 @@ class CalibrationPlanner:
         pending = history.points[np.sort(history.pending.point)][: len(points)]
         x = waves.axes(np.vstack([points, pending]))
         return points[_surest(waves.waves[wave], x, weights, count)]
+
+
+def _independent(rows: Floats) -> Proposal:
+    """A run for each row. Runs on common random numbers would hide the noise of an observation."""
+    points, place = distinct_rows(rows)
+    return Proposal(points, np.bincount(place), blocks=np.arange(len(points)))
 
 
 def _surest(wave: Wave, x: Floats, weights: Floats, count: int) -> Ints:

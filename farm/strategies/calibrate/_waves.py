@@ -154,7 +154,9 @@ class Waves:
         point, replicate, _ = history.finished.take(self.rows)
         self.x = self.axes(history.points[point])
         self._stream = replicate if history.common_random_numbers else np.arange(len(point))
-        self.streams = len(np.unique(self._stream[alike]))
+        shares = np.bincount(self._stream[alike])
+        self.streams = round(alike.sum() ** 2 / max(shares @ shares, 1))
+        """The number of random streams, counting for less if a few have most of the runs."""
         self.fewest = 16 + 4 * self.region.k
         """The runs that a wave keeps for the next, however implausible they are."""
         self.waves: list[Wave] = []

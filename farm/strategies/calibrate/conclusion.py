@@ -17,7 +17,6 @@ from farm.strategies.calibrate._factors import UNPINNED, factor_table, groups, t
 from farm.strategies.calibrate._fitted import fitted
 from farm.strategies.calibrate._matching import shown
 from farm.strategies.calibrate._misfit import STRAINED, strain
-from farm.strategies.calibrate._planner import STREAMS
 from farm.strategies.calibrate._sampler import Particles, prior
 from farm.strategies.calibrate._waves import Wave, Waves
 from farm.strategies.steering.sites import Sites
@@ -27,6 +26,7 @@ if TYPE_CHECKING:
 
 _PARTICLES = 1000
 _BENEFIT = 2.0  # of the doubt, in log probability, that a narrower wave gets
+_STREAMS = 12  # fewer say too little of the noise
 _UNSURE = 0.3  # of the variance: with more from the metamodel, further runs are worth while
 _DISTINCT = 0.1  # of the samples: with fewer distinct ones, they are too coarse to trust
 _POOR = (
@@ -231,10 +231,10 @@ def _caveats(history: History, waves: Waves, wave: Wave, points: Floats) -> list
     few = len(wave.runs) < waves.fewest
     if few or (moments.unsure.size and np.mean(moments.unsure / moments.variance) > _UNSURE):
         said.append("Much of the uncertainty is the metamodel's, so more runs would narrow it.")
-    if history.common_random_numbers and waves.streams < STREAMS:
+    if history.common_random_numbers and waves.streams < min(_STREAMS, waves.complete.sum()):
         said.append(
             f"Warning: the runs share {counted(waves.streams, 'random stream')}, which hides their "
-            "noise, so the intervals may be too narrow. Add replicates."
+            "noise, so the intervals may be too narrow. Add runs."
         )
     if failed := int((~history.ok).sum()):
         said.append(

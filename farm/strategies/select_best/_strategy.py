@@ -263,7 +263,7 @@ def _finding(
         f"than {strategy.indifference:g}"
     )
     if limits:
-        promise += f" or the best is within {margins} of a limit"
+        promise += f" or the best clears the limits by less than {margins}"
     extreme = "lowest" if strategy.goal == "min" else "highest"
     if limits and not standing.horizon:
         return [
