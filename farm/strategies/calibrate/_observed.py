@@ -104,7 +104,7 @@ def _read(path: Any, only: str | None, time: str | None, reading: Mapping[str, A
     else:
         numeric = [name for name in names if name != time and table.has_numbers(name)]
         frame = table.read(None, numeric=numeric, quiet=True)
-        if words := [name for name in frame if name not in (*numeric, time)]:
+        if words := [str(name) for name in frame if name not in (*numeric, time)]:
             warn(
                 f"{path}: {listed(words)} has no numbers, and is left out. If it holds the dates "
                 "or labels of the rows, name it with time."
