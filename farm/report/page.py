@@ -80,10 +80,11 @@ def _render(result: Result) -> str:
 
 
 def _in_order(result: Result) -> list[str]:
-    """The strategy's output first. A series gets a place among the first, if there is one."""
+    """The strategy's output first. A series gets an early place, and an array's parts get its."""
     named, numbers = result.strategy.presentation.output, result.history.outputs
     grids = {name: result.history.series[name].grid for name in result.outputs[len(numbers) :]}
-    series = sorted(grids, key=lambda name: len(grids[name].dims))
+    whole = [name for name in grids if not any(k.startswith(f"{name}[") for k in grids)]
+    series = sorted(whole, key=lambda name: len(grids[name].dims))
     first = [named] if named in series else [facts.focus(result)] if numbers else []
     return list(
         dict.fromkeys([*first, *numbers[: MOST_OUTPUTS - 2], *series[:2], *numbers, *series])
