@@ -11,8 +11,8 @@ BENCHMARKS ?= real real,accuracy,others,stops,sobol,--unseen \
 	accuracy fit_speed sequential sequential,--held-out,--seeds,3 sequential_hetgpy \
 	sequential_savings sequential_scale papers hypercubes confidence decisions optima report_size \
 	calibration calibration,coverage,--unseen,--seeds,50 several_outputs \
-	series.accuracy series.cost engine.throughput engine.feeding engine.staleness \
-	engine.million engine.soak
+	series.accuracy series.design series.cost series.settling \
+	engine.throughput engine.feeding engine.staleness engine.million engine.soak,--seed,1
 
 # Without bytecode, each of the many processes that are started compiles the sources anew.
 unexport PYTHONDONTWRITEBYTECODE
