@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from farm.core.ledger import Ledger, check_returned
+from farm.core.admitting import check_returned
+from farm.core.ledger import Ledger
 from farm.core.outcome import OK, Series
 from farm.core.returned import MISSING, NUMBER
 from farm.core.variables import dataset

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
 from typing import Any
@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 
 from farm._siblings import designs
 from farm.common.rows import Floats, Ints, distinct_rows, find_rows, occurrence, run_keys
+from farm.core.admitting import admitted, check_columns
 from farm.core.derived import Derived, Inputs
 from farm.core.experiment import Experiment
 from farm.core.growing import GrowingTable
 from farm.core.history import History, Runs
-from farm.core.names import check_output_names
-from farm.core.outcome import ERROR, MOST_OUTPUTS, OK, UNSTORABLE, Outcome, Value
+from farm.core.outcome import OK, Outcome, Value
 from farm.core.outlook import Outlook
 from farm.core.outputs import formulas
 from farm.core.reasons import Reason, reasons
@@ -269,7 +269,8 @@ class Ledger:
 
     def record(self, tickets: Ints, outcomes: Sequence[Outcome], worker: int = 0) -> Ints:
         """Enter finished runs, and return their statuses."""
-        status, started, seconds, answers = zip(*self._vetted(outcomes), strict=True)
+        vetted = admitted(outcomes, self.experiment, self.outputs, self.own_outputs)
+        status, started, seconds, answers = zip(*vetted, strict=True)
         runs = self.identify(tickets)
         columns = {
             **runs._asdict(),
@@ -311,9 +312,7 @@ class Ledger:
         `runs` has their `point`, `replicate` and `status`, and may have its other columns. An
         output is an array of numbers, or a list of numbers, labels, `Series` and None.
         """
-        for name, given in outputs.items():
-            for value in _distinct_forms(given):
-                self.outputs.check(name, value)
+        check_columns(outputs, self.outputs)
         rows = np.arange(len(self.runs), len(self.runs) + len(runs["point"]))
         self._grow(len(rows), runs)
         self.changed += self.outputs.write(rows, outputs)
@@ -346,32 +345,6 @@ class Ledger:
         self.runs.append(rows, runs)
         for table in (self.outputs, self.errors):
             table.append(len(self.runs) - len(table), {})
-
-    def _vetted(self, outcomes: Sequence[Outcome]) -> Iterator[Outcome]:
-        """A run whose outputs cannot stand beside the others' is an error."""
-        names = dict.fromkeys(self.outputs.names)
-        for outcome in outcomes:
-            _, started, seconds, answer = outcome
-            if not isinstance(answer, str):
-                try:
-                    if not answer.keys() <= names.keys():
-                        self._check_alike(list(answer))
-                        check_returned(self.experiment, list(names | answer))
-                    for name, value in answer.items():
-                        self.outputs.check(name, value)
-                    names |= dict.fromkeys(answer)
-                except InputError as error:
-                    outcome = ERROR, started, seconds, f"{UNSTORABLE}{error}"
-            yield outcome
-
-    def _check_alike(self, names: list[str]) -> None:
-        theirs = self.outputs.names
-        if theirs and not set(names) & set(theirs) and not self.own_outputs():
-            raise InputError(
-                f"The model returns {names}, but the runs that were taken over have {theirs}. "
-                "Let the model return a mapping with those names, or start a new store from a "
-                "table with the model's."
-            )
 
     def _register(self, points: Floats) -> Ints:
         distinct, place = distinct_rows(points)
@@ -411,31 +384,5 @@ def last_event(events: Sequence[dict[str, Any]], *kinds: str) -> dict[str, Any]:
     return next((event for event in reversed(events) if event["kind"] in kinds), {})
 
 
-def check_returned(experiment: Experiment, names: Sequence[str]) -> None:
-    """Refuse outputs whose names clash, or that lack the parts of a declared ratio."""
-    if len(names) > MOST_OUTPUTS:
-        raise InputError(f"The runs have over {MOST_OUTPUTS:,} outputs. Return them as an array.")
-    derived = [name for name, each in experiment.outputs.items() if each.expression]
-    if both := [name for name in derived if name in names]:
-        raise InputError(
-            f'The model returns "{both[0]}", and that is the name of a derived output. Rename it.'
-        )
-    names = [*names, *derived]
-    for ratio, parts in experiment.ratios.items():
-        if ratio in names or not set(parts) <= set(names):
-            raise InputError(
-                f'The ratio "{ratio}" needs a name of its own and the outputs {list(parts)}, '
-                f"but the model returns {list(names)}."
-            )
-    region = experiment.region
-    check_output_names([*names, *experiment.ratios], [*region.names, *region.constants])
-
-
 def _runs(table: GrowingTable) -> Runs:
     return Runs(table["point"], table["replicate"], table["choice"])
-
-
-def _distinct_forms(given: Any) -> Iterable[Value]:
-    if isinstance(given, np.ndarray) and given.dtype.kind == "f":
-        return list(given[np.isfinite(given)][:1])
-    return (each for each in given if each is not None)

@@ -13,8 +13,9 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from farm.core.admitting import check_returned
 from farm.core.experiment import Experiment
-from farm.core.ledger import Ledger, check_returned
+from farm.core.ledger import Ledger
 from farm.core.strategy import Planner, Stop, Strategy
 from farm.core.vetting import vetted_planner
 from farm.engine.cluster.settings import ClusterSettings

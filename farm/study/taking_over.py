@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from farm.common.rows import Floats, Ints, occurrence, run_keys
 from farm.common.text import counted, listed
-from farm.core.ledger import UNKNOWN_SEED, Ledger, check_returned
+from farm.core.admitting import check_returned
+from farm.core.ledger import UNKNOWN_SEED, Ledger
 from farm.core.outlook import Bools, beyond, constant_labels, is_inside, place
 from farm.core.replicates import Replicates
 from farm.errors import InputError, users_input
