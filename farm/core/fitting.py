@@ -11,6 +11,7 @@ from farm.core.history import History
 if TYPE_CHECKING:
     from farm.metamodels.kriging import Focused, Kriging
 
+_CLEAR = 4.0  # standard errors between the extremes of the predictions
 _KEPT = 2  # `focused` metamodels, since figures and analyses predict many times from one
 
 
@@ -39,6 +40,19 @@ def expected(
     if share := shared_noise(history, metamodel, output):
         sd = np.sqrt(sd**2 + share * metamodel.noise(points))
     return mean, sd
+
+
+def fit_warning(history: History, metamodel: "Kriging", output: str) -> str | None:
+    """That of its validation, unless it finds only noise where the blocks show clear effects."""
+    check = metamodel.validate()
+    if check.warning and not check.faulty and is_blocked(history, output):
+        knowing, points = focused(history, metamodel, output), history.training_set(output)[0]
+        if knowing:
+            mean = knowing.predict(points)[0]
+            (low, both), (_, high) = knowing.covariance(points[[mean.argmin(), mean.argmax()]])
+            if np.ptp(mean) ** 2 > _CLEAR**2 * (low + high - 2 * both):
+                return None
+    return check.warning
 
 
 @lru_cache(maxsize=_KEPT)

@@ -14,7 +14,7 @@ from farm.common.text import counted
 from farm.core.bounds import mean_intervals
 from farm.core.caveats import caveat
 from farm.core.conditions import conditions, means
-from farm.core.fitting import expected
+from farm.core.fitting import expected, fit_warning
 from farm.core.history import History
 from farm.core.names import quoted
 from farm.core.success import success_map
@@ -56,7 +56,7 @@ def predict(
     if confidence is not None:
         ends = metamodel.support_.interval(mean, sd, 1 - risk(confidence))
         columns |= dict(zip(("_low", "_high"), ends, strict=True))
-    general = caveat(history, output) or metamodel.validate().warning
+    general = caveat(history, output) or fit_warning(history, metamodel, output)
     failing = where_runs_fail(history, output, points)
     return Prediction(columns, _joined(failing, general, *conditions(history, output)))
 

@@ -130,14 +130,14 @@ def test_with_a_constraint_function_the_answer_still_meets_it():
 
 def test_common_random_numbers_take_shared_noise_out_of_the_search_but_not_the_interval():
     def model(a, b, rng):
-        return bowl(a, b) + 2 * rng.normal()
+        return bowl(a, b) + 4 * rng.normal()
 
     result = drive(model, SQUARE, farm.Optimize(), budget=48)
     found, streams = result.conclusion, np.unique(result.runs["seed"]).size
-    # Independent runs this noisy would leave a regret of about 0.3.
+    assert "but noise" in result.metamodel().validate().warning and "Warn" not in found.summary
     assert bowl(**found.best) < 0.01 and 10 < streams < 30
     _, low, high = found.table.loc["y"]
-    assert low < bowl(**found.best) < high and high - low > 2 * 2 / np.sqrt(streams)
+    assert low < bowl(**found.best) < high and high - low > 2 * 4 / np.sqrt(streams)
     ends = result.predict({"a": [0.3, 0.7], "b": 0.6})["y"].values
     assert ends[1] - ends[0] == pytest.approx(bowl(0.7), abs=0.1)
     # A design that goes on in the same store gets independent runs, as it would in a new one.
@@ -197,7 +197,7 @@ def test_an_exact_goal_leaves_the_runs_to_the_limit(folder):
     priced = farm.Optimize("min", "wages", limits={"level": (0.8, None)}).conclude(result.history)
     assert "(agents = 12): 1440. " in priced.summary
     assert found.table["low"]["level"] < service_truth(8.3, 12) < found.table["high"]["level"]
-    assert found.summary.count("interval") == 1 and np.isnan(found.digest["low"]["agents"])
+    assert found.summary.count("interval") == 1 and re.search(r"\nagents +12 +1\n", repr(found))
     for words in ("level ≥ 0.8", "chance that the limit is met", "better point"):
         assert words in found.summary
 

@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from farm.common.rows import Floats, distinct_rows
 from farm.common.text import counted
-from farm.core.fitting import kriging_for
+from farm.core.fitting import fit_warning, kriging_for
 from farm.core.history import History
 from farm.core.strategy import Conclusion
 from farm.core.wording import by_factors, failures, plain
@@ -48,6 +48,12 @@ class Optimum(Conclusion):
             return None
         return table.assign(**table[["low", "high"]].mask(table["low"] == table["high"], axis=0))
 
+    def __repr__(self) -> str:
+        if (table := self.digest) is None:
+            return self.summary
+        table = table.replace([-np.inf, np.inf], np.nan).dropna(axis="columns", how="all")
+        return f"{self.summary}\n\n{table.to_string(na_rep='', float_format='{:.5g}'.format)}"
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Front(Conclusion):
@@ -81,7 +87,7 @@ def conclude(strategy: "Optimize", history: History) -> Optimum | Front:
     problem.widening |= _widening(problem, metamodels)
     # Once every point has been run, it does not matter how well an unseen one is predicted.
     unseen = np.count_nonzero(problem.evidence.usable) < history.region.size
-    warnings = {name: each.validate().warning for name, each in metamodels.items() if unseen}
+    warnings = {k: fit_warning(history, each, k) for k, each in metamodels.items() if unseen}
     remarks[:0] = [f"Warning about {name}: {text}" for name, text in warnings.items() if text]
     found = Search(problem, sites, np.random.default_rng([history.seed, 3])).answer()
     if kind is Front:
