@@ -22,6 +22,8 @@ MEAN_TIME = 9 / np.log(10)  # of 10 ** u, for u uniform on [0, 1]
 class Blind(farm.Strategy):
     """Another strategy, from which the deadline is kept."""
 
+    kind = "blind"
+
     def __init__(self, strategy: farm.Strategy) -> None:
         vars(self).update(strategy=strategy, settings=strategy.settings)
 

@@ -17,7 +17,9 @@ from farm.errors import InputError, suggest
 from farm.stats.student import half_width, risk
 
 _DRAWS, _FEW = 400, 256  # surfaces drawn, and the points at which their variance is taken
-_HEAVY = 1.0
+# Runs that missed a heavy tail understate both the noise and its error, so that error is made
+# larger, by a factor calibrated on real simulators.
+_HEAVY = 1.5
 _INDEPENDENT = "The intervals take the runs as independent, but they share random numbers."
 
 
