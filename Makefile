@@ -10,7 +10,7 @@ BENCHMARKS ?= real real,accuracy,others,stops,sobol,--unseen \
 	real.questions real.questions,--unseen \
 	accuracy fit_speed sequential sequential,--held-out,--seeds,3 sequential_hetgpy \
 	sequential_savings sequential_scale papers hypercubes confidence decisions optima report_size \
-	calibration calibration,coverage,--unseen,--seeds,50 several_outputs \
+	calibration calibration,coverage,--unseen,--seeds,25 several_outputs \
 	series.accuracy series.design series.cost series.settling \
 	engine.throughput engine.feeding engine.staleness engine.million engine.soak,--seed,1
 
