@@ -55,6 +55,15 @@ def test_a_sequential_design_gets_more_runs_out_of_its_time():
     assert len(heeding.ok) > 1.25 * len(blind.ok)
 
 
+def test_the_pilot_leaves_time_to_steer_among_many_factors():
+    def first(rng, **x):
+        return x["x0"] + rng.normal(0, 0.1)
+
+    factors = {f"x{i}": (0, 1) for i in range(12)}  # Their whole pilot has 72 points.
+    history = drive(first, factors, farm.Sequential(), clock=lambda **x: 1, deadline=28).history
+    assert any("fit" in note for note in history.notes)
+
+
 def test_the_coordinator_tells_a_strategy_the_times(tmp_path):
     seen = []
 

@@ -66,6 +66,16 @@ class RunTimes:
         self.in_force = bool(missed < (1 - _EXPLAINED) * logs.var() and slow > _DIFFERENT * quick)
 
 
+def runs_in_time(history: History) -> float:
+    """The runs that there will be by the deadline; 0 while none has been timed."""
+    if history.time_left == math.inf:
+        return math.inf
+    seconds = np.zeros(0) if history.seconds is None else history.seconds
+    if not len(seconds := seconds[np.isfinite(seconds)]):
+        return 0.0
+    return len(history.ok) + history.time_left / (float(seconds.mean()) + _OVERHEAD)
+
+
 def _terms(at: Floats) -> Floats:
     """Slopes, and bends, which are smaller and so shrunk more."""
     return np.hstack([2 * at - 1, (2 * at - 1) ** 2 / 2])

@@ -16,11 +16,13 @@ from farm.strategies.steering.imse._allocation import Allocation
 from farm.strategies.steering.imse._looking import look
 from farm.strategies.steering.imse._spreading import is_local, spread
 from farm.strategies.steering.imse.fit import OutputFit, References, refit_due
+from farm.strategies.steering.run_times import runs_in_time
 from farm.strategies.steering.sites import Sites, generator
 
 # Past so many points, or so many being chosen or under way, new ones are chosen cell by cell.
 _MANY, _MANY_AT_ONCE = 1500, 256
 _MOST_STEERED = 50_000  # points; a fit to more would take too much of the coordinator's memory
+_TIMING = 20  # points that a pilot begins with under a deadline, to show how long runs take
 _EXACT = 1e-5  # below this error Kriging's variance is rounding, and steers nothing
 
 
@@ -43,7 +45,8 @@ class ImsePlanner(ABC):
         self._sites = Sites(history)
         k = history.region.k
         usual = np.clip((history.budget or 24 * k) // 4, k + 3, 10 * k)
-        self._pilot = int(min(pilot or min(usual, 200 + k), self._sites.size))
+        self._pilot = self._whole_pilot = int(min(pilot or min(usual, 200 + k), self._sites.size))
+        self._least_pilot = min(pilot or max(k + 3, _TIMING), self._pilot)
 
     @abstractmethod
     def _assess(
@@ -71,6 +74,9 @@ class ImsePlanner(ABC):
 
     def choose(self, history: History, wanted: int) -> Proposal | Stop | None:
         evidence = Evidence(history, self._outputs)
+        # Like a budget, a deadline leaves the pilot a quarter of the runs.
+        affordable = runs_in_time(history) / 4
+        self._pilot = int(np.clip(affordable, self._least_pilot, self._whole_pilot))
         answer = self._choose(evidence, wanted)
         if isinstance(answer, Proposal) and evidence.blocked:
             # Where a search has left its small blocks, each further point gets fresh seeds.
