@@ -69,7 +69,9 @@ def test_a_fixed_design_survives_every_kind_of_stop(folder, start, command):
         status = run.wait()
         assert run.leaves_nothing()
         runs = runs_of(store)
-        assert len(runs) >= max(map(int, re.findall(r"(\d+)/400 runs", run.err)))
+        # After a kill, the arrays that xarray reads may trail the journal.
+        counted = max(map(int, re.findall(r"(\d+)/400 runs", run.err)))
+        assert len(farm.open(store).history.ok) >= counted
         assert set(kept.seed) < set(runs.seed)
         assert not set(kept.seed) & set(calls(folder))
         if number == signal.SIGKILL:

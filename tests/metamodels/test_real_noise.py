@@ -1,6 +1,7 @@
 """Kriging on runs that are skewed, mostly zero or two-peaked, against the true means."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -219,3 +220,12 @@ def test_a_few_runs_at_the_floor_leave_the_ceiling_well_known():
     assert metamodel.piled_ == (True, True)
     assert mean - 2 * sd > 0.97
     assert metamodel.noise(x[:, None]).max() < 1
+
+
+def test_noise_stays_within_what_a_share_can_have():
+    """These runs of `service` crowd where nearly all give 1. Unbounded, the noise took them all."""
+    runs = np.loadtxt(Path(__file__).parent / "fixtures/mostly_one.csv", delimiter=",", skiprows=1)
+    fitted = Kriging().fit(runs[:, :2], runs[:, 2])
+    assert fitted.noise(runs[:, :2]).max() < 0.6
+    idle, swamped = fitted.predict([[4, 15], [9, 10]])
+    assert idle > 0.99 > 0.75 > swamped

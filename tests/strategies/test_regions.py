@@ -53,6 +53,7 @@ def test_the_best_point_is_found_within_a_branch(folder):
         "batch": 3,
     }
     single = result.predict({"rule": "single", "load": 1.5, "batch": [2, 8]}).y.values
-    assert single[0] == single[1] == pytest.approx(2.7, abs=0.15)
+    assert single[0] == pytest.approx(single[1], rel=1e-12)
+    assert single[0] == pytest.approx(2.7, abs=0.15)
     assert "batch" in analysis.effects(result).index
     assert all(np.isfinite(np.array(x.y, float)).any() for x in report.slices(result).data)

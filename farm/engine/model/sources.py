@@ -150,7 +150,7 @@ class Sources:
             self.files.update(filter(os.path.isfile, file.parent.rglob("*.py")))
         self.files.add(file)
         try:
-            tree = ast.parse(file.read_bytes())
+            tree = _parsed(file.read_bytes())
         except (SyntaxError, ValueError):
             return
         for node in ast.walk(tree):
@@ -183,10 +183,18 @@ def _names(code: CodeType) -> Iterator[str]:
 def _function_text(function: FunctionType) -> str:
     if function.__name__ != "<lambda>":
         try:
-            return ast.unparse(ast.parse(textwrap.dedent(inspect.getsource(function.__code__))))
+            return ast.unparse(_parsed(textwrap.dedent(inspect.getsource(function.__code__))))
         except (OSError, SyntaxError):
             pass
     return code_text(function.__code__)
+
+
+def _parsed(source: str | bytes) -> ast.Module:
+    """Some releases of Python 3.11 fail if another thread parses meanwhile, as tracebacks do."""
+    for _ in range(3):
+        with suppress(SystemError):
+            return ast.parse(source)
+    return ast.parse(source)
 
 
 def _is_installed(path: Path) -> bool:

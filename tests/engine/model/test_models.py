@@ -1,6 +1,8 @@
 """Models from wherever users keep them, and in whatever form."""
 
+import ast
 import functools
+import itertools
 import os
 import pickle
 import random
@@ -18,6 +20,8 @@ import simulators
 from farm.engine.model.calling import Batch
 from farm.engine.model.model import Model
 from farm.engine.model.process import Runner
+from farm.engine.model.sources import Sources
+from tests.processes import runs_of
 
 ONE = farm.Fixed({"x": [0.5]}, replicates=3)
 FACTORS = {"x": (0, 1)}
@@ -216,6 +220,20 @@ farm.run(model, {{"x": (0, 1)}}, farm.Fixed("lhs"), budget={budget}, store="s.za
         assert study.wait() == 0
         assert ("source of the model model has changed" in study.err) == warned
     assert "source changed" in repr(farm.open("s.zarr"))
+
+
+def test_a_parse_that_another_thread_has_upset_is_tried_again(monkeypatch):
+    whole, parse, calls = Sources(runs_of).files, ast.parse, itertools.count()
+
+    def upset(source):
+        if next(calls) % 2 == 0:
+            raise SystemError("AST constructor recursion depth mismatch")
+        return parse(source)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(ast, "parse", upset)
+        assert Sources(runs_of).files == whole
+    assert next(calls) > 1
 
 
 def test_a_change_in_a_module_beside_the_model_is_noticed(folder):
