@@ -55,6 +55,15 @@ def test_a_sequential_design_gets_more_runs_out_of_its_time():
     assert len(heeding.ok) > 1.25 * len(blind.ok)
 
 
+def test_a_calibration_leans_to_the_quick_end_of_a_factor_that_does_not_matter():
+    def level(a, b, rng):
+        return a + rng.normal(0, 0.1)
+
+    timing = {"clock": lambda a, b: 100**b, "deadline": 1800}
+    result = drive(level, FACTORS, farm.Calibrate({"y": 0.5}), **timing)
+    assert result.runs.b[-50:].mean() < 0.4
+
+
 def test_the_pilot_leaves_time_to_steer_among_many_factors():
     def first(rng, **x):
         return x["x0"] + rng.normal(0, 0.1)

@@ -12,6 +12,7 @@ from farm.strategies.calibrate._sampler import BROAD, Particles
 from farm.strategies.calibrate._waves import Wave, Waves
 from farm.strategies.steering import groundwork
 from farm.strategies.steering.evidence import Evidence
+from farm.strategies.steering.run_times import RunTimes
 from farm.strategies.steering.sites import Sites, generator
 
 if TYPE_CHECKING:
@@ -68,9 +69,10 @@ class CalibrationPlanner:
         if count > _MOST_PICKS or not waves.waves[wave].likelihood.size:
             return points[:count]
         weights = np.exp((1 / BROAD - 1) * (particles.logs - particles.logs.max()))
+        times = RunTimes(history)
         pending = history.points[np.sort(history.pending.point)][: len(points)]
         x = waves.axes(np.vstack([points, pending]))
-        return points[_surest(waves.waves[wave], x, weights, count)]
+        return points[_surest(waves.waves[wave], x, weights, times.cost(points), count)]
 
 
 def _independent(rows: Floats) -> Proposal:
@@ -79,10 +81,11 @@ def _independent(rows: Floats) -> Proposal:
     return Proposal(points, np.bincount(place), blocks=np.arange(len(points)))
 
 
-def _surest(wave: Wave, x: Floats, weights: Floats, count: int) -> Ints:
+def _surest(wave: Wave, x: Floats, weights: Floats, costs: Floats, count: int) -> Ints:
     """The rows that most lower the metamodel's variance over the posterior, one after another.
 
-    The first rows of `x` have the posterior's `weights`. The rest are pending, and count as done.
+    The first rows of `x` have the posterior's `weights`, and runs there take the time of `costs`.
+    The rest are pending, and count as done.
     """
     covariance, size = wave.covariance(x), len(weights)
     chance, rows = np.exp(wave.log_chance(x)), []
@@ -94,7 +97,7 @@ def _surest(wave: Wave, x: Floats, weights: Floats, count: int) -> Ints:
             gains = (
                 weights @ covariance[:size, :offered] ** 2 / (1 + covariance.diagonal()[:offered])
             )
-            rows.append(row := int(np.argmax(gains * chance[:offered] * free)))
+            rows.append(row := int(np.argmax(gains * chance[:offered] * free / costs[:offered])))
             free[row] = 0
         covariance -= np.outer(covariance[row], covariance[row] / (1 + covariance[row, row]))
     return np.array(rows)
