@@ -130,8 +130,8 @@ class ImsePlanner(ABC):
         shared = history.common_random_numbers and evidence.noisy and not evidence.blocked
         if not (ratio or shared):
             return 1
-        runs = max(history.budget or 100 * self._pilot, history.planned)
-        return max(int(min(2 * np.sqrt(runs), runs / (3 * self._pilot))), 1)
+        runs = max(history.budget or 100 * self._whole_pilot, history.planned)
+        return max(int(min(2 * np.sqrt(runs), runs / (3 * self._whole_pilot))), 1)
 
     def _missing_replicates(self, evidence: Evidence) -> Proposal | None:
         """The replicates that are due whatever the metamodel says."""
